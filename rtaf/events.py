@@ -1,0 +1,96 @@
+"""What the engine reports, one object at a time."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import ClassVar
+
+
+class Status(StrEnum):
+    """Whether an update has a frequency and, if not, why."""
+
+    OK = "ok"
+    WARMING_UP = "warming up"
+    NO_AF = "no AF"
+    NOISE = "noise"
+    NO_SIGNAL = "no signal"
+    NO_PEAK = "no clear atrial peak"
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    """A heartbeat, timed at its R peak."""
+
+    type: ClassVar[str] = "beat"
+    time: float
+    kind: str
+    """`normal` for the patient's usual shape, `ectopic` for another, `unknown` if unsure."""
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """The state of the atria over the 10 s that end at `time`."""
+
+    type: ClassVar[str] = "update"
+    time: float
+    frequency: float
+    """Hz; NaN unless `status` is `ok`."""
+    confidence: float
+    """0 to 1; 0 where there is no frequency."""
+    status: str
+    """One of `Status`."""
+    amplitude: float
+    """Of the f-waves, in mV: that of a sine wave with the same power as the peak."""
+    concentration: float
+    """The share of the power from 3 to 12 Hz that lies around the peak."""
+    heart_rate: float
+    lead: str
+    """The lead that shows the f-waves best, `separated` for the separated source, or empty."""
+    af: bool = False
+    """Whether an AF episode is open."""
+    quality: float = 0.0
+    """Of the ECG, from 0 (unreadable) to 1 (clean)."""
+    analysable: bool = False
+    """Whether the last 1.25 s could be read."""
+
+    @property
+    def fpm(self) -> float:
+        """The frequency in fibrillations per minute."""
+        return 60 * self.frequency
+
+
+@dataclass(frozen=True, slots=True)
+class EpisodeStart:
+    """AF began at `time`, which lies before the moment at which this is announced."""
+
+    type: ClassVar[str] = "episode_start"
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class EpisodeEnd:
+    """AF, or the readable signal, ended at `time`. `frequency` is the episode's median."""
+
+    type: ClassVar[str] = "episode_end"
+    time: float
+    frequency: float = float("nan")
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """No lead had samples from `time` on. Reported once the gap is over."""
+
+    type: ClassVar[str] = "gap"
+    time: float
+    duration: float
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """A moment that the user marked with a note."""
+
+    type: ClassVar[str] = "mark"
+    time: float
+    note: str
+
+
+Event = Beat | Update | EpisodeStart | EpisodeEnd | Gap | Mark

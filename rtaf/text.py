@@ -1,0 +1,19 @@
+"""Keeps text from a file or stream as text, wherever it is shown or stored."""
+
+import re
+
+
+def printable(text: str) -> str:
+    """The text with control characters replaced, so that it cannot steer a terminal or a log."""
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def csv_text(text: str) -> str:
+    """The text as a cell that no spreadsheet takes for a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def file_name(text: str, longest: int = 60) -> str:
+    """The text as one harmless path component, which is also a valid WFDB record name."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:longest] or "unnamed"
