@@ -1,0 +1,77 @@
+"""What the stages hand to each other."""
+
+import numpy as np
+
+from rtaf.stages.ring import new_ring
+from rtaf.stages.timing import FREQUENCIES
+
+# Hop h is row h % HOP_ROWS, and the n-th beat of the stream is row n % BEAT_ROWS.
+HOP_ROWS = 128
+BEAT_ROWS = 1024
+
+# Codes for `status`, in the order of `rtaf.Status`.
+OK, WARMING_UP, NO_AF, NOISE, NO_SIGNAL, NO_PEAK = range(6)
+
+NORMAL, ECTOPIC, UNKNOWN = range(3)
+KIND_NAMES = ("normal", "ectopic", "unknown")
+
+# How many beat shapes are remembered at a time.
+SHAPES = 8
+
+BEAT_ROW = np.dtype(
+    [
+        ("position", "f8"),  # the R peak in samples; the same point of every beat of one shape
+        ("kind", "i8"),
+        ("shape", "i8"),  # which of the SHAPES it has, or -1 for none
+        ("shape_id", "i8"),  # changes when that place is given to a new shape
+        ("match", "f8"),  # correlation with its shape, up to 1
+        ("height", "f8"),  # of the QRS, peak to peak, in the largest lead
+    ],
+    align=True,
+)
+
+HOP_ROW = np.dtype(
+    [
+        # From the beat detector:
+        ("beat_count", "i8"),  # beats found in the whole stream so far
+        # From the quality stage:
+        ("status", "i8"),  # of the window: OK, WARMING_UP, NOISE or NO_SIGNAL
+        ("analysable", "?"),  # of this hop alone
+        ("quality", "f8"),
+        ("heart_rate", "f8"),
+        # From the rhythm gate:
+        ("af", "?"),
+        ("af_changed", "f8"),  # where `af` differs from the last hop's: the sample it changed at
+        # From the method:
+        ("frequency", "f8"),  # NaN where there is no clear peak
+        ("confidence", "f8"),
+        ("amplitude", "f8"),
+        ("concentration", "f8"),
+        ("channel", "i8"),  # a lead, or the number of leads for the separated source
+    ],
+    align=True,
+)
+
+
+class Buffers:
+    """The rings and tables of one engine. Rings are at 200 Hz; `timing` says how far they reach."""
+
+    def __init__(self, leads: int, signals: bool = False) -> None:
+        self.leads = leads
+        self.signals = signals
+        """Whether anyone wants the waveforms."""
+        self.ecg = new_ring(leads)
+        """Free of mains and pacing spikes, with its baseline. Reaches ECG_AHEAD past the hop."""
+        self.valid = new_ring(leads, np.uint8)
+        """0 where `ecg` only bridges a missing or flat stretch."""
+        self.clean = new_ring(leads)
+        """`ecg` without its baseline, to the end of the hop. Kept only if a `Baseline` runs."""
+        self.atrial = new_ring(1)
+        self.filled = new_ring(1, np.uint8)
+        self.atrial_end = 0
+        """The sample up to which `atrial` and `filled` are final. Kept only with `signals`."""
+        self.end: int | None = None
+        """Once the stream is over, its length in samples. The last hops run with this set."""
+        self.beats = np.zeros(BEAT_ROWS, BEAT_ROW)
+        self.hops = np.zeros(HOP_ROWS, HOP_ROW)
+        self.spectra = np.zeros((HOP_ROWS, len(FREQUENCIES)), np.float32)

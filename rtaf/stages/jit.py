@@ -1,0 +1,61 @@
+"""How kernels are compiled, and the types that their signatures use."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Flags = NDArray[np.uint8]
+Records = NDArray[Any]
+Record = Any
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    # These let sums vectorise. The flags that would assume away NaN and infinity are left out.
+    "fastmath": {"arcp", "contract", "nsz", "reassoc"},
+    "error_model": "numpy",
+    # Without numba's runtime a kernel cannot allocate, and a slice costs no reference count.
+    "_nrt": False,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function into the kernels that call it. Called from Python, it stays Python."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once, when the cache turns out to be cold."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("rtaf."):
+            self.said = True
+            logging.getLogger("rtaf").info(
+                "Compiling the kernels; later runs start from the cache."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
