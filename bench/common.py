@@ -1,0 +1,44 @@
+"""What the benchmarks share: where the recordings are, and how results are printed."""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """One line of a benchmark's table. `met` is None where there is no target."""
+
+    measure: str
+    result: str
+    beside: str = ""
+    target: str = ""
+    met: bool | None = None
+
+
+def data_folder() -> Path:
+    folder = Path(os.environ.get("RTAF_DATA", "data"))
+    if not folder.is_dir():
+        sys.exit("No recordings: run tools/download_data.py, or set RTAF_DATA to their folder.")
+    return folder.resolve()
+
+
+def records(database: str) -> list[Path]:
+    """The WFDB records of a database, without their extension."""
+    return sorted(path.with_suffix("") for path in (data_folder() / database).glob("*.hea"))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print in Markdown, as the docs hold it."""
+    for cells in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print()
+
+
+def print_rows(rows: Iterable[Row]) -> None:
+    verdict = {True: "yes", False: "NO", None: ""}
+    header = ("Measure", "rtaf", "Beside it", "Target", "Met")
+    print_table(
+        header, [(*row[:4], verdict[None if row.met is None else bool(row.met)]) for row in rows]
+    )

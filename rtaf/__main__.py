@@ -1,0 +1,8 @@
+"""`python -m rtaf` is the `rtaf` command."""
+
+import sys
+
+from rtaf.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,91 @@
+"""What the engine reports, as arrays: the form in which a day of ECG stays cheap."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaf.events import Beat, EpisodeEnd, EpisodeStart, Event, Gap, Mark, Update
+from rtaf.stages.timing import FREQUENCIES, RATE
+
+Table = NDArray[Any]
+
+BEAT_DTYPE = np.dtype([("time", "f8"), ("kind", "U7")])
+EPISODE_DTYPE = np.dtype([("start", "f8"), ("end", "f8"), ("frequency", "f8")])
+GAP_DTYPE = np.dtype([("time", "f8"), ("duration", "f8")])
+
+
+def update_dtype(lead_chars: int) -> np.dtype[np.void]:
+    """The fields of `Update`, in its order."""
+    return np.dtype(
+        [
+            ("time", "f8"),
+            ("frequency", "f8"),
+            ("confidence", "f8"),
+            ("status", "U20"),
+            ("amplitude", "f8"),
+            ("concentration", "f8"),
+            ("heart_rate", "f8"),
+            ("lead", f"U{lead_chars}"),
+            ("af", "?"),
+            ("quality", "f8"),
+            ("analysable", "?"),
+        ]
+    )
+
+
+class Trace(NamedTuple):
+    """A stretch of signal at 200 Hz that starts at `time`. NaN is missing."""
+
+    time: float
+    samples: NDArray[Any]
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        return self.time + np.arange(len(self.samples)) / RATE
+
+
+class Signals(NamedTuple):
+    """The waveforms behind the numbers. Each trace goes on where its last one ended, unless a long
+    gap was skipped. The atrial one may trail the ECG, and may be empty."""
+
+    ecg: Trace
+    """(samples, leads) in mV, without baseline and mains."""
+    atrial: Trace
+    """(samples,) in mV, from the best lead or source."""
+    filled: NDArray[np.bool_]
+    """For each atrial sample, whether it is an estimate across a gap."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Everything that some run of hops gave."""
+
+    beats: Table = field(default_factory=lambda: np.empty(0, BEAT_DTYPE))
+    updates: Table = field(default_factory=lambda: np.empty(0, update_dtype(1)))
+    spectra: NDArray[np.float32] = field(
+        default_factory=lambda: np.empty((0, len(FREQUENCIES)), np.float32)
+    )
+    """One row for each update: power on `FREQUENCIES`, in units that depend on the method."""
+    beats_before: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    """For each update, how many of `beats` were known when it was made."""
+    others: tuple[tuple[int, EpisodeStart | EpisodeEnd | Gap | Mark], ...] = ()
+    """The rare events in order, each with the row of the update that it precedes."""
+    signals: Signals | None = None
+
+    def events(self) -> list[Event]:
+        """The events in the order in which they became known."""
+        beats = [Beat(*row) for row in self.beats.tolist()]
+        rare: dict[int, list[Event]] = {}
+        for row, event in self.others:
+            rare.setdefault(row, []).append(event)
+        events: list[Event] = []
+        done = 0
+        rows = zip(self.beats_before.tolist(), self.updates.tolist(), strict=True)
+        for row, (known, update) in enumerate(rows):
+            events += beats[done:known]
+            events += rare.get(row, ())
+            events.append(Update(*update))
+            done = known
+        return [*events, *beats[done:], *rare.get(len(self.updates), ())]

@@ -1,0 +1,46 @@
+"""The options that several commands share."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from rtaf.methods import METHOD_NAMES
+from rtaf.settings import Settings
+
+if TYPE_CHECKING:
+    from rtaf.sources.base import Source
+
+
+def add_analysis_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--method", default="auto", metavar="NAME", help=f"one of {', '.join(METHOD_NAMES)}"
+    )
+    parser.add_argument("--assume-af", action="store_true", help="turn the rhythm gate off")
+
+
+def add_signal_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--leads",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="A,B",
+        help="the channels to use, by name or by number from 0",
+    )
+    parser.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate")
+    parser.add_argument("--units", metavar="UNIT", help="the unit of the samples: V, mV, uV or nV")
+
+
+def add_file_options(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the recording")
+    add_signal_options(parser)
+    parser.add_argument("--start", type=float, default=0.0, metavar="S", help="seconds to skip")
+    parser.add_argument("--duration", type=float, metavar="S", help="seconds to read")
+
+
+def settings_from(args: Namespace) -> Settings:
+    return Settings(args.method, args.assume_af)
+
+
+def source_from(args: Namespace) -> "Source":
+    from rtaf.sources import open_source
+
+    chosen = {name: getattr(args, name) for name in ("fs", "leads", "units", "start", "duration")}
+    return open_source(args.file, **chosen)

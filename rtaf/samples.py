@@ -1,0 +1,39 @@
+"""Checks the arrays that callers hand in."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rtaf.errors import InputError
+from rtaf.settings import MAX_LEADS
+
+
+def as_columns(block: ArrayLike, leads: int | None = None) -> NDArray[Any]:
+    """A block as real `(samples, leads)`, without a copy where possible.
+
+    With `leads` given, a 1-D block of that length is one sample of every lead.
+    """
+    if isinstance(block, np.ma.MaskedArray):
+        block = np.where(np.ma.getmaskarray(block), np.nan, block.data)
+    try:
+        samples = np.asarray(block)
+        if samples.dtype.kind == "O":
+            samples = samples.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the ECG is not an array of numbers: {error}") from None
+    if samples.dtype.kind not in "fiu":
+        raise InputError(f"the ECG must hold real numbers, not {samples.dtype}")
+    if samples.ndim == 0 and leads == 1:
+        return samples.reshape(1, 1)
+    if samples.ndim == 1:
+        samples = samples.reshape(-1, leads if leads and len(samples) in (0, leads) else 1)
+    if samples.ndim != 2:
+        raise InputError(f"the ECG must be (samples,) or (samples, leads), not {samples.shape}")
+    rows, columns = samples.shape
+    if columns == leads or (leads is None and 1 <= columns <= MAX_LEADS):
+        return samples
+    wanted = f"{leads} were declared" if leads else f"rtaf takes 1 to {MAX_LEADS}"
+    transposed = rows == leads if leads else 0 < rows <= MAX_LEADS
+    remedy = "; it looks transposed, so pass ecg.T" if transposed else ""
+    raise InputError(f"an ECG of shape {samples.shape} has {columns} leads, but {wanted}{remedy}")

@@ -1,0 +1,95 @@
+"""One engine joined to its sinks."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from queue import SimpleQueue
+from types import TracebackType
+
+from numpy.typing import ArrayLike
+
+from rtaf.batch import Batch
+from rtaf.engine import Engine
+from rtaf.events import Mark
+from rtaf.settings import Settings
+from rtaf.sinks import Context, Link, Sink
+from rtaf.sources.base import SourceInfo
+from rtaf.summary import Summary
+
+
+class Session:
+    """Runs blocks through an engine and hands the results on. Use it in a `with` statement."""
+
+    def __init__(self, info: SourceInfo, settings: Settings, sinks: Sequence[Sink] = ()) -> None:
+        self.engine = Engine(
+            info.fs,
+            info.leads,
+            method=settings.method,
+            assume_af=settings.assume_af,
+            without=settings.without,
+            signals=any(sink.wants_signals for sink in sinks),
+        )
+        self.summary = Summary(settings.method)
+        self._context = Context(info, settings, self.summary, self.mark)
+        self._sinks = list(sinks)
+        self._marks: SimpleQueue[Mark] = SimpleQueue()
+
+    def __enter__(self) -> "Session":
+        with ExitStack() as opened:
+            for sink in self._sinks:
+                sink.open(self._context)
+                opened.callback(sink.abort)
+            opened.pop_all()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        unclosed = list(self._sinks)
+        try:
+            if kind is None:
+                self._deliver(self.engine.finish())
+                self.summary.duration = self.engine.time
+                while unclosed:
+                    unclosed[0].close()
+                    del unclosed[0]
+        finally:
+            for sink in unclosed:
+                sink.abort()
+
+    def push(self, block: ArrayLike) -> None:
+        self._deliver(self.engine.feed(block))
+
+    def skip(self, seconds: float) -> None:
+        """Let time pass without samples."""
+        for batch in self.engine.feed_gap(seconds):
+            self._deliver(batch)
+
+    def link(self, state: Link) -> None:
+        """Tell the sinks how a live stream is doing. Waiting marks go out too."""
+        self._deliver(Batch())
+        for sink in self._sinks:
+            sink.link(state)
+
+    def mark(self, note: str) -> None:
+        """Mark the present moment. Safe from any thread; it goes out with the next block."""
+        self._marks.put(Mark(self.engine.time, note))
+
+    def _deliver(self, batch: Batch) -> None:
+        while not self._marks.empty():
+            self._write(Batch(others=((0, self._marks.get()),)))
+        if len(batch.updates) or len(batch.beats) or batch.others or batch.signals:
+            self._write(batch)
+
+    def _write(self, batch: Batch) -> None:
+        self.summary.add(batch, self.engine.time)
+        for sink in self._sinks:
+            sink.write(batch)
+
+
+def warm_up(settings: Settings, leads: int = 2) -> None:
+    """Compile or load every kernel now, so that none keeps a live stream waiting."""
+    from rtaf.stages.timing import RATE, WINDOW
+
+    engine = Engine(RATE, leads, method=settings.method, assume_af=True, signals=True)
+    engine.skip(2 * WINDOW / RATE)
+    engine.flush()

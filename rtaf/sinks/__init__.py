@@ -1,0 +1,46 @@
+"""Where results go. A view is a sink too."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from rtaf.batch import Batch
+from rtaf.settings import Settings
+from rtaf.sources.base import SourceInfo
+from rtaf.summary import Summary
+
+Link = Literal["waiting", "receiving", "stalled"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a sink may know of the analysis that feeds it."""
+
+    info: SourceInfo
+    settings: Settings
+    summary: Summary
+    """Already includes a batch when the sink gets that batch."""
+    mark: Callable[[str], None]
+    """Marks the present moment with a note. Safe to call from any thread."""
+
+
+class Sink:
+    """Gets `open`, any number of `write` and `link`, then `close` or `abort`, all on one thread."""
+
+    wants_signals = False
+    """Whether batches must carry the waveforms."""
+
+    def open(self, context: Context) -> None:
+        """The analysis is about to start."""
+
+    def write(self, batch: Batch) -> None:
+        """There are new results."""
+
+    def link(self, state: Link) -> None:
+        """A live stream's samples stopped or started arriving."""
+
+    def close(self) -> None:
+        """The last batch has been written, and the summary is final."""
+
+    def abort(self) -> None:
+        """The analysis failed: let go of resources, and leave nothing that looks complete."""
