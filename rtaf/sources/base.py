@@ -3,14 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtaf.sources.channels import Channel
+
 Block = NDArray[np.floating[Any]]
+
+BLOCK_VALUES = 1 << 19
+"""About how many values, over all leads, a block holds."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,23 @@ class SourceInfo:
     """The clock time of the first sample given, if known."""
     files: tuple[Path, ...] = ()
     """The files that are read, so that no output overwrites them."""
+    time_of_day: time | None = None
+    """Stands in for `start_time` where a recording gives the hour but not the date."""
+    offset: float = 0.0
+    """Seconds of the recording that lie before the first sample given."""
+    units: tuple[str, ...] = ()
+    """Each lead's unit before it became mV; empty for one that is taken as it stands."""
+    channels: tuple[Channel, ...] = ()
+    """All that the recording holds, ECG or not, in the order in which `leads` numbers them."""
 
     @property
     def duration(self) -> float | None:
         return None if self.samples is None else self.samples / self.fs
+
+    @property
+    def clock(self) -> datetime | time | None:
+        """As much as is known of when the first sample was taken."""
+        return self.start_time or self.time_of_day
 
 
 class Source(ABC):

@@ -1,0 +1,56 @@
+"""Writes files whole or not at all, and never over an input."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rtaf.errors import SettingsError
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Gives an empty file to fill, which becomes `path` if the block ends without an exception.
+
+    Missing folders are made. Raises `SettingsError` on entry if `path` cannot be written, or is
+    one of `inputs`.
+    """
+    target = Path(os.path.realpath(path))
+    refuse_overwrite([Path(path)], inputs)
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        if target.exists() and not target.is_file():
+            kind = "a folder" if target.is_dir() else "a device or pipe"
+            raise SettingsError(f"cannot write {path}: it is {kind}; name a file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "a file stands where its folder should be" if in_the_way else error.strerror
+        raise SettingsError(f"cannot write {path}: {cause}; choose another place") from None
+    try:
+        yield draft
+        # Without this, a power cut can leave the new name on an empty file.
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def refuse_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raises `SettingsError` if an output is an input, under any name or link."""
+    existing = {_identity(path): path for path in outputs}
+    existing.pop(None, None)
+    for path in inputs if existing else ():
+        if clash := existing.get(_identity(path)):
+            raise SettingsError(f"writing {clash} would overwrite the input; choose another place")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

@@ -1,0 +1,105 @@
+"""The folder of `--out`: the tables, the annotation file and `summary.json`."""
+
+import dataclasses
+import json
+import os
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtaf import __version__
+from rtaf.batch import BEAT_DTYPE, EPISODE_DTYPE, GAP_DTYPE, Batch
+from rtaf.files import atomic
+from rtaf.sinks import Context, Sink
+from rtaf.sinks.annotations import AnnotationWriter
+from rtaf.sinks.tables import CsvTable
+from rtaf.text import file_name
+
+FORMAT_VERSION = 1
+ANNOTATOR = "rtaf"
+"""The extension of the annotation file."""
+
+COLUMNS = {
+    "updates": (
+        *("time", "frequency", "fpm", "confidence", "status", "amplitude", "concentration"),
+        *("heart_rate", "lead", "af", "quality", "analysable"),
+    ),
+    "beats": BEAT_DTYPE.names or (),
+    "episodes": ("start", "end", "duration", "frequency", "fpm"),
+    "gaps": ("time", "duration"),
+    "marks": ("time", "note"),
+}
+
+
+class OutputFolder(Sink):
+    """Fills hidden drafts as results come, and gives them their names on `close`.
+
+    `summary.json` comes last, so a folder that has one is complete. Until then an earlier run's
+    files stay as they were.
+    """
+
+    def __init__(self, directory: str | os.PathLike[str]) -> None:
+        self.directory = Path(directory)
+        self._drafts = ExitStack()
+
+    def open(self, context: Context) -> None:
+        self._context = context
+        info = context.info
+        with ExitStack() as stack:
+
+            def draft(name: str) -> Path:
+                return stack.enter_context(atomic(self.directory / name, info.files))
+
+            # The stack unwinds in reverse, so the first draft is the last to get its name.
+            self._summary = draft("summary.json")
+            self._tables = {}
+            for name, columns in COLUMNS.items():
+                table = draft(f"{name}.csv").open("w", encoding="utf-8", newline="")
+                self._tables[name] = CsvTable(stack.enter_context(table), columns, info.clock)
+            file = stack.enter_context(draft(f"{file_name(info.name)}.{ANNOTATOR}").open("wb"))
+            self._annotations = AnnotationWriter(file, info.fs, info.offset)
+            self._drafts = stack.pop_all()
+
+    def write(self, batch: Batch) -> None:
+        self._tables["updates"].write(batch.updates)
+        self._tables["beats"].write(batch.beats)
+        self._annotations.write(batch)
+
+    def close(self) -> None:
+        summary = self._context.summary
+        with self._drafts:
+            gaps = [(gap.time, gap.duration) for gap in summary.gaps]
+            marks = [(mark.time, mark.note) for mark in summary.marks]
+            self._tables["episodes"].write(np.array(summary.episodes, EPISODE_DTYPE))
+            self._tables["gaps"].write(np.array(gaps, GAP_DTYPE))
+            self._tables["marks"].write(np.array(marks, [("time", "f8"), ("note", "O")]))
+            self._annotations.finish()
+            text = json.dumps(_document(self._context), indent=2, allow_nan=False)
+            self._summary.write_text(text + "\n", encoding="utf-8")
+            (self.directory / "summary.json").unlink(missing_ok=True)
+
+    def abort(self) -> None:
+        # Closing a draft can fail as the writing did, on a full disk; the first error is enough.
+        with suppress(OSError):
+            self._drafts.__exit__(InterruptedError, InterruptedError(), None)
+
+
+def _document(context: Context) -> dict[str, Any]:
+    info = context.info
+    return {
+        "format_version": FORMAT_VERSION,
+        "rtaf_version": __version__,
+        "recording": {
+            "name": info.name,
+            "format": info.format,
+            "fs": float(info.fs),
+            "leads": info.leads,
+            "units": info.units,
+            "start_time": None if info.clock is None else info.clock.isoformat(),
+            "offset": info.offset,
+        },
+        "settings": dataclasses.asdict(context.settings),
+        **context.summary.as_dict(),
+    }

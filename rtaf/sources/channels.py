@@ -1,0 +1,165 @@
+"""Picks the ECG from among the channels of a file or stream."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+from rtaf.errors import RtafWarning, SettingsError, SourceError
+from rtaf.sources.units import may_be_voltage, millivolts_per
+from rtaf.text import printable
+
+_LONGEST_NAME = 60
+_MOST_LISTED = 40
+
+# These match a label's words: in lower case, with letters and digits set apart by single spaces.
+_ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心電|心电")
+_LEAD = re.compile(
+    r"((lead|ableitung|derivation|mod|mdc ecg lead) ?)?"
+    r"((ml|d)?i{1,3}|av[rlf]|m?v( \d r?| \d)?( v \d)?|v[xyz]|(mcl|ml|cm|cc|ch v|d) [1-6]|mcl"
+    r"|es|as|ai|(la|ll|ra|vx) (la|ll|ra|rl))|(lead|ableitung|derivation) ?\w{0,3}"
+)
+_FRANK = re.compile(r"[xyz]")
+_UNTYPED = re.compile(
+    r"((exg|bip|analog|adc|raw) ?)?"
+    r"(ch|chan|channel|kanal|col|column|sig|signal|value|values|data|amplitude|voltage|[mun]v)?"
+    r"( ?\d+)?( fmt \d+)?|record .* signal \d+"
+)
+# What is derived from an ECG, or recorded beside one, often has ECG in its label too.
+_OTHER = re.compile(
+    r"\b(resp\w*|status|quality|hr|bpm|rr|rri|ibi|hrv|rate|peaks?|beats?|imp|impedance|leadoff|off"
+    r"|time\w*|index|counter|markers?|events?|annotations?|labels?|trigger|battery|flags?"
+    r"|eeg|eog|eda|gsr|ppg|pleth|pulse|spo|sao|abp|art|bp|pap|cvp|temp\w*|acc\w*|gyro\w*"
+    r"|egm|cs|his|hra|rva|abl)\b"
+)
+_MUSCLE = re.compile(r"\bemg\b")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel as its source describes it. What the source does not say is left empty."""
+
+    name: str = ""
+    unit: str = ""
+    kind: str = ""
+    """The type that the source declares apart from the name, such as `ECG` or `EEG`."""
+    fs: float | None = None
+
+
+def channel_names(channels: Sequence[Channel]) -> tuple[str, ...]:
+    """Printable and distinct names. An unnamed channel goes by its number, from 0, and channels
+    that share a name have their number added: `ECG_0`, `ECG_1`."""
+    names = [
+        printable(channel.name.strip()[:_LONGEST_NAME]) or str(number)
+        for number, channel in enumerate(channels)
+    ]
+    while len(counts := Counter(names)) < len(names):
+        names = [f"{name}_{n}" if counts[name] > 1 else name for n, name in enumerate(names)]
+    return tuple(names)
+
+
+def pick_ecg(
+    channels: Sequence[Channel], leads: Sequence[str | int] | None, where: str
+) -> list[int]:
+    """The numbers of the channels to analyse: those that `leads` names, or else the ECG.
+
+    `where` names the file or stream in messages. Raises an error that lists the channels if there
+    is no ECG, or no such lead.
+    """
+    if leads is not None:
+        return _named(channels, leads, where)
+    if ecg := [number for number, channel in enumerate(channels) if is_ecg(channel)]:
+        return ecg
+    signals = [number for number, channel in enumerate(channels) if channel.kind != "time"]
+    possible = [number for number in signals if _may_be_ecg(channels[number])]
+    untyped = [number for number in possible if _UNTYPED.fullmatch(_words(channels[number].name))]
+    if untyped and untyped == signals:
+        return untyped
+    # A biopotential amplifier labels its channels by its mode, whatever the electrodes are on.
+    muscle = all(_MUSCLE.search(_words(channels[number].name)) for number in signals)
+    guess = untyped or (possible if len(signals) == 1 or muscle else [])
+    if not guess:
+        raise SourceError(
+            f"{where}: no ECG channel found. {_listing(channels)}"
+            + ("; if one of them is an ECG, name it with --leads" if channels else "")
+        )
+    names = channel_names(channels)
+    warnings.warn(
+        f"{where}: no channel is labelled as ECG, so {', '.join(names[n] for n in guess)} "
+        "will be taken for it; --leads chooses",
+        RtafWarning,
+        stacklevel=2,
+    )
+    return guess
+
+
+def is_ecg(channel: Channel) -> bool:
+    """Whether the channel's label or type says that it is a surface ECG."""
+    words = _words(channel.name)
+    if channel.kind == "time" or _OTHER.search(words):
+        return False
+    if _ECG.search(words) or _ECG.search(channel.kind.casefold()):
+        # NU is what WFDB calls an uncalibrated signal, of any kind.
+        return may_be_voltage(channel.unit) or channel.unit == "NU"
+    if _FRANK.fullmatch(words):
+        # Without a voltage, these are as likely to be an accelerometer's axes.
+        return millivolts_per(channel.unit) is not None
+    return bool(_LEAD.fullmatch(words)) and (may_be_voltage(channel.unit) or channel.unit == "NU")
+
+
+def _may_be_ecg(channel: Channel) -> bool:
+    return (
+        channel.kind.casefold() in ("", "exg", "raw", "signal")
+        and may_be_voltage(channel.unit)
+        and not _OTHER.search(_words(channel.name))
+    )
+
+
+def _named(channels: Sequence[Channel], leads: Sequence[str | int], where: str) -> list[int]:
+    if isinstance(leads, str | Integral):
+        leads = [leads]
+    if not hasattr(leads, "__len__") or not len(leads):
+        raise SettingsError(f"leads must list one or more names or numbers, not {leads!r}")
+    picked = []
+    for lead in leads:
+        if not (found := _matches(channels, lead)):
+            raise SettingsError(
+                f"{where}: no channel {lead!r}. {_listing(channels)}; "
+                "give --leads their names or numbers"
+            )
+        picked += found
+    return list(dict.fromkeys(picked))
+
+
+def _matches(channels: Sequence[Channel], lead: str | int) -> list[int]:
+    """A name wins over a number, and the exact name over one in another case."""
+    text = str(lead).strip()
+    if not isinstance(lead, Integral):
+        names = channel_names(channels)
+        if text in names:
+            return [names.index(text)]
+        alike = [
+            number
+            for number, (name, channel) in enumerate(zip(names, channels, strict=True))
+            if text and text.casefold() in (name.casefold(), channel.name.strip().casefold())
+        ]
+        if alike:
+            return alike
+    return [number for number in range(len(channels)) if text == str(number)]
+
+
+def _listing(channels: Sequence[Channel]) -> str:
+    if not channels:
+        return "It holds no signals"
+    entries = []
+    for number, name in enumerate(channel_names(channels)[:_MOST_LISTED]):
+        about = ", ".join(filter(None, (channels[number].kind, channels[number].unit)))
+        entries.append(f"{number}: {name}" + (f" ({printable(about[:40])})" if about else ""))
+    more = len(channels) - len(entries)
+    return f"Its channels are {', '.join(entries)}" + (f" and {more} more" if more else "")
+
+
+def _words(label: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", label[:200].casefold()))
