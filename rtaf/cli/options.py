@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
-from argparse import ArgumentParser, Namespace
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
 from rtaf.methods import METHOD_NAMES
@@ -8,6 +9,25 @@ from rtaf.settings import Settings
 
 if TYPE_CHECKING:
     from rtaf.sources.base import Source
+
+
+_SLOWEST, _FASTEST = 0.01, 1e6
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def speed(text: str) -> float:
+    """Times real time; infinite for `max`."""
+    if text.lower() == "max":
+        return math.inf
+    try:
+        if _SLOWEST <= (value := float(text.removesuffix("x"))) <= _FASTEST:
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"{text!r} is no speed; give {_SLOWEST} to {_FASTEST:.0f}, or max")
 
 
 def add_analysis_options(parser: ArgumentParser) -> None:
@@ -20,7 +40,7 @@ def add_analysis_options(parser: ArgumentParser) -> None:
 def add_signal_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--leads",
-        type=lambda text: [name.strip() for name in text.split(",")],
+        type=names,
         metavar="A,B",
         help="the channels to use, by name or by number from 0",
     )

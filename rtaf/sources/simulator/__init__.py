@@ -1,8 +1,8 @@
 """Simulated ECG with known truth: a dipole that beats and fibrillates, seen by 1 to 12 leads."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,7 @@ class Simulator(Source):
     ) -> None:
         check_range("duration in seconds", duration, 0.01, MAX_DURATION_S)
         check_range("number of leads", leads, 1, len(_BY_USE))
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int | np.integer) or seed < 0:
             raise SettingsError(f"the seed must be a whole number from 0 up, not {seed!r}")
         self.patient = Patient(**options)
         self.episodes = [
@@ -83,10 +83,22 @@ class Simulator(Source):
     def blocks(self) -> Iterator[Block]:
         return (piece.ecg for piece in self.pieces())
 
+    def mean_frequency(self, start: float, end: float) -> float:
+        """The true frequency over the AF that a span holds; NaN if the span ends outside AF."""
+        if not self.patient.in_af(end):
+            return math.nan
+        atria = Atria(self.patient, self.info.fs, self._generators()[1])
+        times = [time for time in np.linspace(start, end, 41) if self.patient.in_af(time)]
+        return float(atria.frequency(np.array(times)).mean())
+
+    def _generators(self) -> list[np.random.Generator]:
+        """One each for the beats, the atria and every lead, so that none depends on the others."""
+        return np.random.default_rng(self._seed).spawn(2 + len(_VIEWS))
+
     def pieces(self) -> Iterator[Simulation]:
         """The recording with its truth, one stretch after another."""
         fs, names, samples = self.info.fs, self.info.leads, self.info.samples or 0
-        beat_rng, atrial_rng, *lead_rngs = np.random.default_rng(self._seed).spawn(2 + len(_VIEWS))
+        beat_rng, atrial_rng, *lead_rngs = self._generators()
         atria = Atria(self.patient, fs, atrial_rng)
         electrodes = {
             name: (rng, Drift(rng, 0.03, 0.3))

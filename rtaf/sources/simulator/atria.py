@@ -38,6 +38,9 @@ class Atria:
         self._band = Drift(rng, 0.3, 1.5), Drift(rng, 0.3, 1.5)
         self._phase = rng.uniform(0, 2 * np.pi)
 
+    def frequency(self, times: Doubles) -> Doubles:
+        return self._patient.frequency + self._patient.wander * self._wander(times)
+
     def draw(self, times: Doubles) -> tuple[Doubles, Doubles]:
         """The dipole, (samples, 3), and its frequency at the next samples; NaN outside AF."""
         patient = self._patient
@@ -49,7 +52,7 @@ class Atria:
                 presence += np.clip(depth / _FADE_S, 0, 1)
         if not inside.any():
             return np.zeros((len(times), 3)), np.full(len(times), np.nan)
-        frequency = patient.frequency + patient.wander * self._wander(times)
+        frequency = self.frequency(times)
         phase = self._phase + 2 * np.pi / self._fs * frequency.cumsum()
         self._phase = phase[-1] % (2 * np.pi)
         turn = np.exp(1j * phase)

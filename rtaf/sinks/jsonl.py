@@ -1,0 +1,82 @@
+"""Events as JSON, one a line."""
+
+import dataclasses
+import json
+import math
+import threading
+from functools import lru_cache
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaf.batch import Batch
+from rtaf.events import Beat, Event, Update
+from rtaf.sinks import Sink
+
+_DECIMALS = 6
+_quoted = lru_cache(256)(json.dumps)
+
+
+class JsonLines(Sink):
+    """Writes each event's `type` and fields, with `null` for a missing value.
+
+    `stream` is added to every line, to tell several beds apart. The file is left open.
+    """
+
+    # Beds on several threads may share a file, and their lines must not mix.
+    _writing = threading.Lock()
+
+    def __init__(self, file: TextIO, stream: str | None = None, flush: bool = False) -> None:
+        self._file, self._flush = file, flush
+        self._ending = "}\n" if stream is None else f', "stream": {json.dumps(stream)}}}\n'
+
+    def write(self, batch: Batch) -> None:
+        if text := self._text(batch):
+            with self._writing:
+                self._file.write(text)
+                if self._flush:
+                    self._file.flush()
+
+    def close(self) -> None:
+        with self._writing:
+            self._file.flush()
+
+    def _text(self, batch: Batch) -> str:
+        """The lines of `batch.events()`, made column by column since a day has 190,000."""
+        beats = self._rows(Beat.type, _columns(batch.beats))
+        columns = _columns(batch.updates)
+        updates = self._rows(Update.type, {**columns, "fpm": 60 * columns["frequency"]})
+        rare = [""] * (len(updates) + 1)
+        for row, event in batch.others:
+            rare[row] += self._line(event)
+        lines, done = [], 0
+        for row, known in enumerate(batch.beats_before.tolist()):
+            lines += [*beats[done:known], rare[row], updates[row]]
+            done = known
+        return "".join([*lines, *beats[done:], rare[-1]])
+
+    def _rows(self, kind: str, columns: dict[str, NDArray[Any]]) -> list[str]:
+        if not len(columns["time"]):
+            return []
+        template = f'{{"type": "{kind}"' + "".join(f', "{name}": %s' for name in columns)
+        rows = zip(*map(_cells, columns.values()), strict=True)
+        return [template % row + self._ending for row in rows]
+
+    def _line(self, event: Event) -> str:
+        fields: dict[str, Any] = {"type": event.type, **dataclasses.asdict(event)}
+        for name, value in fields.items():
+            if isinstance(value, float):
+                fields[name] = round(value, _DECIMALS) if math.isfinite(value) else None
+        return json.dumps(fields)[:-1] + self._ending
+
+
+def _columns(table: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    return {name: table[name] for name in table.dtype.names or ()}
+
+
+def _cells(column: NDArray[Any]) -> list[str]:
+    if column.dtype.kind != "f":
+        return [_quoted(value) for value in column.tolist()]
+    values = np.round(column, _DECIMALS).tolist()
+    return [repr(value) if math.isfinite(value) else "null" for value in values]

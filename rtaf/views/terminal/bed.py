@@ -1,0 +1,111 @@
+"""What the terminal keeps of one bed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from rtaf.batch import Batch
+from rtaf.events import Status, Update
+from rtaf.sinks import Context, Link, Sink
+from rtaf.sources.base import SourceInfo
+from rtaf.stages.timing import HOP_S
+from rtaf.text import printable
+from rtaf.views.terminal.words import event_line, update_line
+
+Truth = Callable[[float], float]
+
+TREND_UPDATES = 240
+_LINE_EVERY_S = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One bed at one moment. It is replaced whole, so the drawing thread needs no lock."""
+
+    name: str
+    state: str = "waiting"
+    """A `Link`, `ended` or `failed`."""
+    info: SourceInfo | None = None
+    assume_af: bool = False
+    update: Update | None = None
+    trend: tuple[float, ...] = ()
+    """The frequency of the latest updates, oldest first."""
+    truth: float | None = None
+    last_event: str = ""
+
+
+class Bed(Sink):
+    """Keeps the latest reading for the panel or, given `say`, tells of it in lines."""
+
+    def __init__(
+        self,
+        name: str,
+        truth: Truth | None,
+        say: Callable[["Bed", str], None] | None,
+        check: Callable[[], None],
+    ) -> None:
+        self._given_name, self._truth, self._say, self._check = name, truth, say, check
+        self.reading = Reading(printable(name))
+        self._said: tuple[float, str, bool] = (-math.inf, "", False)
+
+    @property
+    def name(self) -> str:
+        return self.reading.name
+
+    def open(self, context: Context) -> None:
+        name = printable(self._given_name or context.info.name)
+        self.reading = Reading(name, "receiving", context.info, context.settings.assume_af)
+        self._said = (-math.inf, "", False)
+
+    def write(self, batch: Batch) -> None:
+        self._check()
+        if self._say:
+            self._tell(batch, self._say)
+            return
+        reading = self.reading
+        if batch.others:
+            reading = replace(reading, last_event=event_line(batch.others[-1][1]))
+        if len(batch.updates):
+            update = Update(*batch.updates[-1].tolist())
+            # A long gap is jumped, and must not look like no time at all.
+            first = batch.updates["time"][0]
+            missed = round((first - reading.update.time) / HOP_S) - 1 if reading.update else 0
+            blank = (math.nan,) * min(missed, TREND_UPDATES)
+            trend = (*reading.trend, *blank, *batch.updates["frequency"].tolist())[-TREND_UPDATES:]
+            reading = replace(reading, update=update, trend=trend, truth=self._true(update))
+        self.reading = reading
+
+    def link(self, state: Link) -> None:
+        self._check()
+        self._enter(state)
+
+    def close(self) -> None:
+        self.reading = replace(self.reading, state="ended")
+
+    def abort(self) -> None:
+        self.reading = replace(self.reading, state="failed")
+
+    def _enter(self, state: Link) -> None:
+        if state != self.reading.state:
+            self.reading = replace(self.reading, state=state)
+            if self._say:
+                self._say(self, f"{'':8}  {state}")
+
+    def _true(self, update: Update) -> float | None:
+        return self._truth(update.time) if self._truth else None
+
+    def _tell(self, batch: Batch, say: Callable[["Bed", str], None]) -> None:
+        """A line for each rare event and change of status, and one every few seconds between."""
+        others = list(batch.others)
+        for row, fields in enumerate(batch.updates.tolist()):
+            while others and others[0][0] <= row:
+                say(self, event_line(others.pop(0)[1]))
+            update = Update(*fields)
+            last, *before = self._said
+            steady = before == [update.status, update.af]
+            due = update.time - last >= _LINE_EVERY_S and update.status != Status.WARMING_UP
+            if due or not steady:
+                self._said = (update.time, update.status, update.af)
+                say(self, update_line(update, self.reading.assume_af, self._true(update)))
+        for _, event in others:
+            say(self, event_line(event))
