@@ -1,0 +1,34 @@
+"""Times and durations as people read them."""
+
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+
+
+class Clock:
+    """Tells the time of day where the start is known, and the time since the start otherwise."""
+
+    def __init__(self, start: datetime | None) -> None:
+        self._start = start
+        self.known = start is not None
+        self.origin = start.replace(tzinfo=UTC).timestamp() if start else 0.0
+        """Where the recording starts on a time axis. It counts local time as if it were UTC, so
+        that the reader's time zone changes nothing."""
+
+    def tell(self, seconds: float, date: bool = False) -> str:
+        if self._start is None:
+            minutes, second = divmod(max(int(seconds), 0), 60)
+            return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+        moment = self._start + timedelta(seconds=seconds)
+        return f"{moment.day} {moment:%b %H:%M:%S}" if date else f"{moment:%H:%M:%S}"
+
+
+def duration(seconds: float) -> str:
+    """In the two largest units that apply: `2 d 3 h`, `14 min 5 s`, `2.4 s`."""
+    if seconds < 9.95:
+        return f"{round(seconds, 1):g} s"
+    units = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
+    for (name, size), (small_name, small) in pairwise(units):
+        count, rest = divmod(round(seconds / small), size // small)
+        if count and round(seconds) >= size:
+            return f"{count} {name} {rest} {small_name}" if rest else f"{count} {name}"
+    return f"{round(seconds)} s"

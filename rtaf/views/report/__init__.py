@@ -1,0 +1,33 @@
+"""The Holter report: one HTML file, collected in bounded memory as the engine runs."""
+
+import os
+
+from rtaf.batch import Batch
+from rtaf.files import atomic
+from rtaf.sinks import Context, Sink
+from rtaf.views.report.findings import Findings
+
+
+class Report(Sink):
+    """Writes the report to `path` when the analysis ends, whole or not at all."""
+
+    wants_signals = True
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = path
+
+    def open(self, context: Context) -> None:
+        self._context = context
+        self._findings = Findings(context.info)
+
+    def write(self, batch: Batch) -> None:
+        self._findings.add(batch)
+
+    def close(self) -> None:
+        # Bokeh is large, and so stays out of memory for as long as the engine runs.
+        from rtaf.views.report.page import report_page
+
+        self._findings.finish()
+        page = report_page(self._context, self._findings)
+        with atomic(self._path, self._context.info.files) as draft:
+            draft.write_text(page, "utf-8")

@@ -1,0 +1,150 @@
+"""Updates summed into a fixed number of columns, for a spectrogram of any length."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtaf.batch import Batch, Table
+from rtaf.events import Status
+from rtaf.stages.timing import FREQUENCIES, HOP_S, LOW_HZ, STEP_HZ
+
+_BINS = len(FREQUENCIES)
+
+# Every field is a sum, so that two columns merge by adding.
+_COLUMN = np.dtype(
+    [
+        ("updates", "f4"),
+        ("readable", "f4"),
+        ("af", "f4"),
+        ("rate_count", "f4"),
+        ("rate_sum", "f4"),
+        ("spectrum_count", "f4"),
+        ("spectrum_sum", "f4", _BINS),
+        # A histogram of the frequencies: a mean could fall between two rhythms, where none was.
+        ("frequency_count", "f4", _BINS),
+        ("frequency_sum", "f4", _BINS),
+    ]
+)
+
+
+def power_shares(batch: Batch) -> tuple[NDArray[np.intp], Table]:
+    """The rows that have a spectrum of readable AF, and each of those spectra over its sum.
+
+    Other spectra are not shown, since a peak in noise or in sinus rhythm would pass for f-waves.
+    """
+    status, totals = batch.updates["status"], batch.spectra.sum(1)
+    in_af = (status == Status.OK.value) | (status == Status.NO_PEAK.value)
+    rows = np.flatnonzero(in_af & np.isfinite(totals) & (totals > 0))
+    return rows, batch.spectra[rows] / totals[rows, None]
+
+
+class Columns(NamedTuple):
+    """Stretches of `width` seconds, the first of which begins at `start`."""
+
+    start: float
+    width: float
+    sums: Table
+
+    @property
+    def edges(self) -> NDArray[np.float64]:
+        return self.start + self.width * np.arange(len(self.sums) + 1)
+
+    @property
+    def heart_rate(self) -> Table:
+        return _ratio(self.sums["rate_sum"], self.sums["rate_count"])
+
+    @property
+    def spectra(self) -> Table:
+        """The mean share of the power in each bin; NaN for a column without a spectrum."""
+        return _ratio(self.sums["spectrum_sum"], self.sums["spectrum_count"][:, None])
+
+    def frequency(self, share: float = 0.5) -> Table:
+        """A quantile of each column's frequencies, to within a bin; NaN where it has none."""
+        running = self.sums["frequency_count"].cumsum(1)
+        at = np.arange(len(running)), (running >= np.maximum(share * running[:, -1:], 1)).argmax(1)
+        return _ratio(self.sums["frequency_sum"][at], self.sums["frequency_count"][at])
+
+    def runs(self, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """The start and end of each run of chosen columns."""
+        changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+        return self.edges[changes].reshape(-1, 2)
+
+
+class Trend(ABC):
+    """Adds each update to the column that its last 1.25 s fall in."""
+
+    def __init__(self, capacity: int, width: float, start: float = 0.0) -> None:
+        self._sums = np.zeros(capacity, _COLUMN)
+        self._width = width
+        self._start = start
+        self._used = 0
+
+    def add(self, batch: Batch) -> None:
+        updates = batch.updates
+        if not len(updates):
+            return
+        times = updates["time"] - HOP_S / 2
+        self._make_room(float(times[-1]))
+        columns = ((times - self._start) // self._width).astype(np.intp)
+        self._used = int(columns[-1]) + 1
+
+        readable, rate = updates["analysable"], updates["heart_rate"]
+        rated = readable & np.isfinite(rate)
+        self._add("updates", columns, np.ones(len(updates)))
+        self._add("readable", columns, readable)
+        self._add("af", columns, updates["af"] & readable)
+        self._add("rate_count", columns, rated)
+        self._add("rate_sum", columns, np.where(rated, rate, 0))
+
+        rows, shares = power_shares(batch)
+        self._add("spectrum_count", columns[rows], np.ones(len(rows)))
+        self._add("spectrum_sum", columns[rows], shares)
+
+        given = np.isfinite(updates["frequency"]) & (columns >= 0)
+        hertz = updates["frequency"][given].astype(np.float32)
+        bins = np.rint((hertz - LOW_HZ) / STEP_HZ).clip(0, _BINS - 1).astype(np.intp)
+        np.add.at(self._sums["frequency_count"], (columns[given], bins), 1)
+        np.add.at(self._sums["frequency_sum"], (columns[given], bins), hertz)
+
+    def columns(self) -> Columns:
+        """A copy of the columns up to the latest update."""
+        return Columns(self._start, self._width, self._sums[: self._used].copy())
+
+    def _add(self, field: str, columns: NDArray[np.intp], values: Table) -> None:
+        # Updates from before the first column have already slid out of view.
+        firsts = np.flatnonzero(np.diff(columns.clip(-1), prepend=-1))
+        if len(firsts):
+            self._sums[field][columns[firsts]] += np.add.reduceat(values, firsts, dtype=np.float32)
+
+    @abstractmethod
+    def _make_room(self, time: float) -> None:
+        """Bring `time` within the columns."""
+
+
+class RecentTrend(Trend):
+    """Keeps its resolution, and forgets the oldest columns."""
+
+    def _make_room(self, time: float) -> None:
+        excess = int((time - self._start) // self._width) + 1 - len(self._sums)
+        if excess > 0:
+            self._sums[:-excess] = self._sums[excess:]
+            self._sums[-excess:] = 0
+            self._start += excess * self._width
+
+
+class WholeTrend(Trend):
+    """Forgets nothing, and merges its columns in pairs when they run out. `capacity` is even."""
+
+    def _make_room(self, time: float) -> None:
+        half = len(self._sums) // 2
+        while time - self._start >= self._width * len(self._sums):
+            numbers = self._sums.view(np.float32).reshape(len(self._sums), -1)
+            numbers[:half] = numbers[::2] + numbers[1::2]
+            numbers[half:] = 0
+            self._width *= 2
+
+
+def _ratio(total: Table, count: Table) -> Table:
+    return total / np.where(count > 0, count, np.nan)
