@@ -1,25 +1,37 @@
 """Times and durations as people read them."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
+from typing import Literal
+
+ClockKind = Literal["dated", "undated", "elapsed"]
+
+_DAY_ONE = date(1970, 1, 1)
 
 
 class Clock:
     """Tells the time of day where the start is known, and the time since the start otherwise."""
 
-    def __init__(self, start: datetime | None) -> None:
+    def __init__(self, start: datetime | time | None) -> None:
+        self.kind: ClockKind = "dated"
+        if not isinstance(start, datetime):
+            self.kind = "elapsed" if start is None else "undated"
+            start = datetime.combine(_DAY_ONE, start or time())
         self._start = start
-        self.known = start is not None
-        self.origin = start.replace(tzinfo=UTC).timestamp() if start else 0.0
+        self.origin = start.replace(tzinfo=UTC).timestamp()
         """Where the recording starts on a time axis. It counts local time as if it were UTC, so
         that the reader's time zone changes nothing."""
 
-    def tell(self, seconds: float, date: bool = False) -> str:
-        if self._start is None:
+    def tell(self, seconds: float, with_day: bool = False) -> str:
+        if self.kind == "elapsed":
             minutes, second = divmod(max(int(seconds), 0), 60)
             return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
         moment = self._start + timedelta(seconds=seconds)
-        return f"{moment.day} {moment:%b %H:%M:%S}" if date else f"{moment:%H:%M:%S}"
+        if not with_day:
+            return f"{moment:%H:%M:%S}"
+        if self.kind == "dated":
+            return f"{moment.day} {moment:%b %H:%M:%S}"
+        return f"day {(moment.date() - _DAY_ONE).days + 1}, {moment:%H:%M:%S}"
 
 
 def duration(seconds: float) -> str:

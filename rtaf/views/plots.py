@@ -21,11 +21,12 @@ from bokeh.plotting import figure
 from bokeh.resources import Resources
 
 from rtaf.stages.timing import HIGH_HZ, LOW_HZ, STEP_HZ
+from rtaf.views.clock import ClockKind
 from rtaf.views.drawing import Data, Limits
 from rtaf.views.look import COLOURS, FONT
 
 # Plots that are stacked share a time axis, so their frames must start and end together.
-_LEFT_PX, _RIGHT_PX = 46, 12
+_LEFT_PX, _RIGHT_PX = 58, 12
 
 _AXIS_STYLE = {
     "axis_line_color": None,
@@ -48,12 +49,13 @@ _TELL_TIME = """
 const two = (number) => String(number).padStart(2, "0")
 const whole = Math.round(tick), step = ticks.length > 1 ? ticks[1] - ticks[0] : 60
 const minutes = two(Math.floor(whole / 60) % 60), seconds = two(whole % 60)
-if (!clock) {
+if (kind === "elapsed") {
   if (whole < 0) return ""
   return step < 3600 ? `${Math.floor(whole / 3600)}:${minutes}:${seconds}` : `${whole / 3600} h`
 }
 const moment = new Date(1000 * whole).toUTCString()
-return whole % 86400 ? moment.slice(17, step < 60 ? 25 : 22) : moment.slice(5, 11).replace(/^0/, "")
+if (whole % 86400) return moment.slice(17, step < 60 ? 25 : 22)
+return kind === "dated" ? moment.slice(5, 11).replace(/^0/, "") : `day ${whole / 86400 + 1}`
 """
 
 
@@ -112,7 +114,7 @@ class Plots:
             line_color=None,
         )
         self._heading(plot, "marks", "number", "mark", x_offset=4, text_align="left")
-        plot.yaxis.ticker = BasicTicker(desired_num_ticks=5, num_minor_ticks=0)
+        plot.yaxis.ticker = plot.ygrid.ticker = SingleIntervalTicker(interval=2, num_minor_ticks=0)
         plot.grid.level = "glyph"
         plot.grid.grid_line_alpha = 0.5
         return plot
@@ -128,12 +130,12 @@ class Plots:
         plot.min_border_top = plot.min_border_bottom = 1
         return plot
 
-    def heart_rate(self, clock: bool) -> figure:
+    def heart_rate(self, clock: ClockKind) -> figure:
         plot = self._timeline(self.ranges["heart_rate"], "bpm")
         plot.line("time", "heart_rate", source=self._sources["trend"], **_pen("rate", 1.2))
         plot.xaxis.visible = True
         plot.xaxis.formatter = CustomJSTickFormatter(
-            code=_TELL_TIME, args={"clock": clock}, name="time labels"
+            code=_TELL_TIME, args={"kind": clock}, name="time labels"
         )
         return plot
 

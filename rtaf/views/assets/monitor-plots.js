@@ -69,7 +69,7 @@ class BedPlots {
       if (isNew || view.lead !== this.lead || !fits || !fills) range.setv({start, end})
     }
     if (isNew) {
-      this.model("time labels").args = {clock: view.has_clock}
+      this.model("time labels").args = {kind: view.clock_kind}
       this.playhead = new Playhead(view.end, now)
     }
     this.playhead.arrive(view.end, now)

@@ -122,7 +122,7 @@ function refresh() {
 
   document.body.dataset.state = trouble?.state ?? "live"
   document.title = [trouble?.title, bed?.label, "rtaf"].filter(Boolean).join(" · ")
-  const live = bed ? `● Live ${bed.clock}` : "● Connected"
+  const live = bed ? `● ${bed.is_live ? "Live" : "Playing"} ${bed.clock}` : "● Connected"
   write(element("state"), trouble ? `${trouble.title}. ${trouble.reason}` : live)
   write(element("name"), bed?.label ?? (wantsTiles ? "All beds" : "rtaf"))
   write(element("about"), hasView ? known.view.about : "")

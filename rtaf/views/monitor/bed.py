@@ -44,7 +44,7 @@ class Bed:
         self.link: str = "receiving"
         """A `Link`, or `ended` or `failed`."""
         self._info, self._settings = context.info, context.settings
-        self._clock = Clock(context.info.start_time)
+        self._clock = Clock(context.info.clock)
         self._lock = threading.Lock()
         self._written_at = time.monotonic()
         self._version = 0
@@ -103,6 +103,7 @@ class Bed:
                 "reason": REASONS.get(self._update.status, ""),
                 **self._rhythm(),
                 "clock": self._clock.tell(self._update.time),
+                "is_live": self._info.samples is None,
                 "link": self.link,
                 "age": time.monotonic() - self._written_at,
                 "version": self._version,
@@ -148,7 +149,7 @@ class Bed:
             "limits": {**drawing.trend_limits(columns), "trend": (right - span, right)},
             "end": end,
             "has_atrial": bool(trailing),
-            "has_clock": self._clock.known,
+            "clock_kind": self._clock.kind,
             "lead": strip.lead,
             "leads": [printable(name) for name in self._info.leads],
             "about": f"{self._info.fs:g} Hz, method {self._settings.method}",

@@ -49,6 +49,6 @@ def _empty_plots() -> str:
             "spectrum": plots.spectrum(),
             "spectrogram": plots.spectrogram(dot_px=3.5),
             "band": plots.band(),
-            "heart-rate": plots.heart_rate(clock=False),
+            "heart-rate": plots.heart_rate("elapsed"),
         }
     )

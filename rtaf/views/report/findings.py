@@ -7,6 +7,7 @@ import numpy as np
 from rtaf.batch import Batch
 from rtaf.sources.base import SourceInfo
 from rtaf.stages.timing import HOP_S
+from rtaf.views.clock import Clock
 from rtaf.views.report.examples import Examples
 from rtaf.views.report.pauses import Pauses
 from rtaf.views.trend import WholeTrend
@@ -21,10 +22,8 @@ class Findings:
     """Adds up batches, in memory that does not grow with the recording."""
 
     def __init__(self, info: SourceInfo) -> None:
-        start = info.start_time
-        past_the_hour = 60 * start.minute + start.second + start.microsecond / 1e6 if start else 0
         self.trend = WholeTrend(_COLUMNS, HOP_S)
-        self.hours = WholeTrend(_HOURS, 3600, -past_the_hour)
+        self.hours = WholeTrend(_HOURS, 3600, -(Clock(info.clock).origin % 3600))
         self.pauses = Pauses()
         self.examples = Examples(info.leads)
         self.slowest, self.fastest = math.inf, -math.inf

@@ -1,12 +1,12 @@
 """Puts the report's words and plots into one page."""
 
 import numpy as np
-from bokeh.models import BoxZoomTool, DataRenderer, HoverTool, PanTool, ResetTool, WheelZoomTool
+from bokeh.models import BoxZoomTool, GlyphRenderer, HoverTool, PanTool, ResetTool, WheelZoomTool
 from bokeh.plotting import figure
 
 from rtaf.sinks import Context
 from rtaf.views import drawing
-from rtaf.views.clock import Clock, duration
+from rtaf.views.clock import Clock
 from rtaf.views.look import render
 from rtaf.views.plots import Plots, as_json, bokeh_script
 from rtaf.views.report.examples import STRIP_S
@@ -31,7 +31,7 @@ def report_page(context: Context, findings: Findings) -> str:
         "report.html",
         words=words,
         strips=strips,
-        column=duration(findings.trend.columns().width),
+        column=findings.trend.columns().width,
         plots=as_json(figures) if figures else "",
         bokeh=bokeh_script() if figures else "",
     )
@@ -39,7 +39,7 @@ def report_page(context: Context, findings: Findings) -> str:
 
 def _trend(context: Context, findings: Findings) -> dict[str, figure]:
     summary, columns = context.summary, findings.trend.columns()
-    clock = Clock(context.info.start_time)
+    clock = Clock(context.info.clock)
     whole = (clock.origin, clock.origin + summary.duration)
     plots = Plots(
         {
@@ -56,9 +56,11 @@ def _trend(context: Context, findings: Findings) -> dict[str, figure]:
     )
     plots.ranges["trend"].update(bounds=whole, min_interval=min(STRIP_S, summary.duration))
     spectrogram = plots.spectrogram(dot_px=3.5 if len(columns.sums) < 800 else 2)
-    heart_rate = plots.heart_rate(clock.known)
+    heart_rate = plots.heart_rate(clock.kind)
     zoom = BoxZoomTool(dimensions="width")
-    dots = [part for part in spectrogram.select(name="frequency") if isinstance(part, DataRenderer)]
+    dots = [
+        part for part in spectrogram.select(name="frequency") if isinstance(part, GlyphRenderer)
+    ]
     spectrogram.add_tools(
         zoom,
         PanTool(dimensions="width"),

@@ -37,17 +37,20 @@ class Words:
     def __init__(self, context: Context, findings: Findings) -> None:
         self._info, self._settings, self._summary = context.info, context.settings, context.summary
         self._findings = findings
-        self._clock = Clock(context.info.start_time)
+        self._clock = Clock(context.info.clock)
         self.name = printable(context.info.name)
 
     def when(self, seconds: float) -> str:
-        return self._clock.tell(seconds, date=self._summary.duration > 12 * 3600)
+        return self._clock.tell(seconds, with_day=self._summary.duration > 12 * 3600)
 
     def subtitle(self) -> str:
-        start = self._info.start_time
-        if start is None:
-            return "The clock time is not known: times count from the start of the analysis."
-        return f"Starts {start.day} {start:%b %Y, %H:%M:%S %Z}".strip() + ". Times are clock times."
+        start, offset = self._info.start_time, self._info.offset
+        if start:
+            return f"Starts {start.day} {start:%b %Y, %H:%M:%S %Z}".strip() + "."
+        if self._info.time_of_day is not None:
+            return f"Starts at {self._clock.tell(0)}, date unknown."
+        where = f"{duration(offset)} into the recording" if offset else "the start"
+        return f"No clock time is known, so times count from {where}."
 
     def verdict(self) -> tuple[str, str]:
         """The finding in a few words, and in a sentence."""
