@@ -37,12 +37,16 @@ def add_config_option(parser: ArgumentParser) -> None:
         metavar="FILE.toml",
         help="read options from a file; the command line wins, and --no-FLAG undoes a flag",
     )
+    parser.set_defaults(from_config=frozenset())
 
 
 def parse(
     parser: ArgumentParser, commands: Mapping[str, ArgumentParser], argv: Sequence[str]
 ) -> Namespace:
-    """The command line, with what it leaves open taken from the settings file."""
+    """The command line, with what it leaves open taken from the settings file.
+
+    `from_config` names the values that came from the file.
+    """
     finder = type(parser)(prog=parser.prog, add_help=False)
     finder.add_argument("--config")
     path = finder.parse_known_args(argv)[0].config
@@ -67,8 +71,8 @@ def parse(
             values |= {action: defaults[action] for action in rivals}
         elif len(chosen := [action.option_strings[-1] for action in rivals if values[action]]) > 1:
             raise SettingsError(f"{path}: {' and '.join(chosen)} exclude each other; keep one")
-    for action, value in values.items():
-        vars(args).setdefault(action.dest, value)
+    taken = {action.dest: value for action, value in values.items() if action.dest not in args}
+    vars(args).update(taken, from_config=frozenset(taken))
     return args
 
 

@@ -44,10 +44,10 @@ def plain_messages() -> Iterator[None]:
 @contextmanager
 def progress_bar(
     label: str, total: float | None, counted: bool = False
-) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the amount done. Only a terminal gets the bar."""
+) -> Iterator[Callable[..., None]]:
+    """Gives a function to call with the amount done, and any new total. Terminals get a bar."""
     if not sys.stderr.isatty():
-        yield lambda done: None
+        yield lambda done, total=None: None
         return
     from rich import progress
     from rich.console import Console
@@ -63,4 +63,4 @@ def progress_bar(
         refresh_per_second=5,
     ) as bar:
         task = bar.add_task(printable(label)[-40:], total=total)
-        yield lambda done: bar.update(task, completed=done)
+        yield lambda done, total=None: bar.update(task, completed=done, total=total)

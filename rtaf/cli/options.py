@@ -2,12 +2,14 @@
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rtaf.methods import METHOD_NAMES
 from rtaf.settings import Settings
 
 if TYPE_CHECKING:
+    from rtaf.sinks import Sink
     from rtaf.sources.base import Source
 
 
@@ -50,17 +52,60 @@ def add_signal_options(parser: ArgumentParser) -> None:
 
 def add_file_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the recording")
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: ArgumentParser) -> None:
     add_signal_options(parser)
     parser.add_argument("--start", type=float, default=0.0, metavar="S", help="seconds to skip")
     parser.add_argument("--duration", type=float, metavar="S", help="seconds to read")
+
+
+def add_out_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="DIR", help="write the tables, the annotations and report.html here"
+    )
+
+
+def add_playing_options(parser: ArgumentParser, default_speed: float) -> None:
+    parser.add_argument(
+        "--speed",
+        type=speed,
+        default=default_speed,
+        metavar="N|max",
+        help=f"times real time (default: {default_speed:g})",
+    )
+    parser.add_argument("--jsonl", action="store_true", help="print one JSON event a line")
+
+
+def add_simulator_options(parser: ArgumentParser, duration: float) -> None:
+    for flag, kind, default, metavar, about in (
+        ("--duration", float, duration, "S", "seconds of ECG"),
+        ("--leads", int, 2, "N", "the number of leads, from 1 to 12"),
+        ("--fs", float, 250.0, "HZ", "the sampling rate"),
+        ("--seed", int, 0, "N", "another number gives another recording"),
+    ):
+        about += f" (default: {default:g})"
+        parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=about)
 
 
 def settings_from(args: Namespace) -> Settings:
     return Settings(args.method, args.assume_af)
 
 
+def reading_from(args: Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("fs", "leads", "units", "start", "duration")}
+
+
 def source_from(args: Namespace) -> "Source":
     from rtaf.sources import open_source
 
-    chosen = {name: getattr(args, name) for name in ("fs", "leads", "units", "start", "duration")}
-    return open_source(args.file, **chosen)
+    return open_source(args.file, **reading_from(args))
+
+
+def out_sinks(directory: str | None) -> list["Sink"]:
+    if not directory:
+        return []
+    from rtaf.views.outputs import output_sinks
+
+    return output_sinks(Path(directory))

@@ -78,7 +78,7 @@ class Simulator(Source):
         names = tuple(name for name in _STANDARD_ORDER if name in _BY_USE[: int(leads)])
         fs = checked_rate(fs)
         self.info = SourceInfo("simulated", "simulated", fs, names, round(duration * fs))
-        self._seed = seed
+        self.seed = seed
 
     def blocks(self) -> Iterator[Block]:
         return (piece.ecg for piece in self.pieces())
@@ -93,7 +93,7 @@ class Simulator(Source):
 
     def _generators(self) -> list[np.random.Generator]:
         """One each for the beats, the atria and every lead, so that none depends on the others."""
-        return np.random.default_rng(self._seed).spawn(2 + len(_VIEWS))
+        return np.random.default_rng(self.seed).spawn(2 + len(_VIEWS))
 
     def pieces(self) -> Iterator[Simulation]:
         """The recording with its truth, one stretch after another."""

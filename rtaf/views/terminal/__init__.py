@@ -23,7 +23,9 @@ class Terminal:
 
     def __init__(self, file: TextIO | None = None) -> None:
         self._file = file or sys.stdout
-        self._panel = is_screen(self._file)
+        if isinstance(self._file, io.TextIOWrapper):
+            self._file.reconfigure(errors="replace")
+        self._panel = _is_screen(self._file)
         self._beds: list[Bed] = []
         self._lines = _Backlog()
         self._ending = threading.Event()
@@ -75,8 +77,7 @@ class Terminal:
         while not ending:
             ending = self._ending.wait(_REFRESH_S)
             if text := self._lines.take():
-                encoding = self._file.encoding or "utf-8"
-                self._file.write(text.encode(encoding, "replace").decode(encoding))
+                self._file.write(text)
                 self._file.flush()
 
     def _show_panel(self) -> None:
@@ -86,8 +87,9 @@ class Terminal:
         from rtaf.views.terminal.panel import render
 
         console = Console(file=self._file, highlight=False, markup=False, emoji=False)
-        options = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
-        with Live(console=console, **options) as live:  # type: ignore[arg-type]
+        with Live(
+            console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+        ) as live:
             ending, shown = False, None
             while not ending:
                 ending = self._ending.wait(_REFRESH_S)
@@ -99,7 +101,7 @@ class Terminal:
                     live.update(render(readings, console.options), refresh=True)
 
 
-def is_screen(file: TextIO) -> bool:
+def _is_screen(file: TextIO) -> bool:
     """Whether the file is a terminal that can redraw."""
     return file.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
 

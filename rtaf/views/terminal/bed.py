@@ -28,6 +28,8 @@ class Reading:
     info: SourceInfo | None = None
     assume_af: bool = False
     update: Update | None = None
+    fresh: bool = False
+    """Whether the update came since the stream last stalled."""
     trend: tuple[float, ...] = ()
     """The frequency of the latest updates, oldest first."""
     truth: float | None = None
@@ -72,24 +74,22 @@ class Bed(Sink):
             missed = round((first - reading.update.time) / HOP_S) - 1 if reading.update else 0
             blank = (math.nan,) * min(missed, TREND_UPDATES)
             trend = (*reading.trend, *blank, *batch.updates["frequency"].tolist())[-TREND_UPDATES:]
-            reading = replace(reading, update=update, trend=trend, truth=self._true(update))
+            truth = self._true(update)
+            reading = replace(reading, update=update, fresh=True, trend=trend, truth=truth)
         self.reading = reading
 
     def link(self, state: Link) -> None:
         self._check()
-        self._enter(state)
+        if state != self.reading.state:
+            self.reading = replace(self.reading, state=state, fresh=False)
+            if self._say:
+                self._say(self, f"{'':8}  {state}")
 
     def close(self) -> None:
         self.reading = replace(self.reading, state="ended")
 
     def abort(self) -> None:
         self.reading = replace(self.reading, state="failed")
-
-    def _enter(self, state: Link) -> None:
-        if state != self.reading.state:
-            self.reading = replace(self.reading, state=state)
-            if self._say:
-                self._say(self, f"{'':8}  {state}")
 
     def _true(self, update: Update) -> float | None:
         return self._truth(update.time) if self._truth else None

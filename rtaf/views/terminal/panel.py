@@ -49,7 +49,7 @@ def _headline(reading: Reading) -> tuple[Text, str]:
     if reading.state in _NOT_CURRENT:
         text, why, style = _NOT_CURRENT[reading.state]
         return Text.assemble((text, style)), why
-    status = reading.update.status if reading.update else Status.WARMING_UP
+    status = reading.update.status if reading.update and reading.fresh else Status.WARMING_UP
     if reading.update and status == Status.OK:
         style = "dim" if reading.state == "ended" else "bold green"
         return Text(words.hertz(reading.update.frequency), style), ""
@@ -59,7 +59,7 @@ def _headline(reading: Reading) -> tuple[Text, str]:
 def _figures(reading: Reading, screen: ConsoleOptions, bar_cells: int) -> list[Text]:
     """Confidence, rhythm, heart rate and signal quality."""
     update = reading.update
-    if update is None or reading.state in _NOT_CURRENT:
+    if update is None or not reading.fresh or reading.state in _NOT_CURRENT:
         return [Text("-")] * 4
     given = update.status == Status.OK
     return [
@@ -73,11 +73,11 @@ def _figures(reading: Reading, screen: ConsoleOptions, bar_cells: int) -> list[T
 def _detail(reading: Reading, width: int, screen: ConsoleOptions) -> RenderableType:
     headline, why = _headline(reading)
     confidence, rhythm, rate, quality = _figures(reading, screen, 10)
-    time = words.clock(reading.update.time if reading.update else 0)
-    if reading.info and reading.info.duration and reading.update:
-        time += f" of {words.clock(reading.info.duration)}" * (
-            reading.update.time <= reading.info.duration
-        )
+    now = reading.update.time if reading.update else 0
+    time = words.clock(now)
+    length = reading.info and reading.info.duration
+    if length and now <= length:
+        time += f" of {words.clock(length)}"
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     grid.add_column(no_wrap=True, overflow="crop", max_width=max(width - 16, 1))

@@ -1,0 +1,57 @@
+"""Write a simulated recording with its truth.
+
+OUT.csv gives a table, and OUT or OUT.hea a WFDB record. The truth goes beside it in OUT.truth.json.
+"""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from rtaf.cli import options
+
+_PATIENT = {
+    "heart_rate": ("BPM", "the mean heart rate (default: 68 in sinus rhythm, 92 in AF)"),
+    "frequency": ("HZ", "the mean frequency of the f-waves (default: 6)"),
+    "wander": ("HZ", "the standard deviation of that frequency (default: 0.25)"),
+    "amplitude": ("MV", "the amplitude of the f-waves in V1 (default: 0.06)"),
+    "ectopics": ("SHARE", "the share of ventricular ectopic beats (default: 0.02)"),
+    "noise": ("MV", "white noise, RMS (default: 0.015)"),
+}
+
+
+def _spans(text: str) -> list[tuple[float, float]]:
+    if text in ("all", "none"):
+        return [(0.0, math.inf)] if text == "all" else []
+    try:
+        pairs = [span.strip().split("-") for span in text.split(",")]
+        return [(float(start), float(end or "inf")) for start, end in pairs]
+    except ValueError:
+        raise ArgumentTypeError(
+            f"{text!r} names no spans; give seconds such as 60-180,240- or all or none"
+        ) from None
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="OUT", help="the recording to write")
+    options.add_simulator_options(parser, duration=300.0)
+    parser.add_argument(
+        "--af",
+        type=_spans,
+        default="all",
+        metavar="SPANS",
+        help="when there is AF: all (the default), none, or seconds such as 60-180,240-",
+    )
+    for name, (metavar, about) in _PATIENT.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=metavar, help=about)
+
+
+def run(args: Namespace) -> int:
+    from rtaf.cli.messages import progress_bar
+    from rtaf.sinks.truth import write_simulation
+    from rtaf.sources.simulator import Simulator
+
+    chosen = {name: getattr(args, name) for name in _PATIENT if getattr(args, name) is not None}
+    simulator = Simulator(args.duration, args.fs, args.leads, args.seed, af=args.af, **chosen)
+    with progress_bar(args.file, args.duration) as progress:
+        files = write_simulation(args.file, simulator, progress)
+    print(*files, sep="\n")
+    return 0

@@ -1,0 +1,58 @@
+"""`cohort.csv`: one row for each recording."""
+
+import csv
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from rtaf import __version__
+from rtaf.files import atomic
+from rtaf.text import csv_text
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One recording's result. The figures are those of its `summary.json`; NaN where missing."""
+
+    path: str
+    frequency: float = math.nan
+    fpm: float = math.nan
+    frequency_q1: float = math.nan
+    frequency_q3: float = math.nan
+    reason: str = ""
+    """Why a recording that was analysed has no frequency."""
+    af_burden: float = math.nan
+    episode_count: int | None = None
+    duration: float = math.nan
+    analysable_time: float = math.nan
+    coverage: float = math.nan
+    beat_count: int | None = None
+    heart_rate: float = math.nan
+    folder: str = ""
+    """The name of its output folder."""
+    warnings: str = ""
+    error: str = ""
+    """Why it could not be analysed; empty if it was."""
+    skipped: bool = False
+    """Whether an earlier run made this row. Not in the file, which a rerun leaves the same."""
+
+
+_COLUMNS = [field.name for field in fields(Row) if field.name != "skipped"]
+
+
+def write_table(path: Path, rows: Iterable[Row]) -> None:
+    with atomic(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*_COLUMNS, "rtaf_version", "format_version"])
+        for row in rows:
+            cells = [_cell(getattr(row, column)) for column in _COLUMNS]
+            writer.writerow([*cells, __version__, FORMAT_VERSION])
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 6) if math.isfinite(value) else ""
+    return csv_text(value) if isinstance(value, str) else value

@@ -1,0 +1,141 @@
+"""One recording's work, and the receipt that lets a rerun skip it."""
+
+import json
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtaf import __version__
+from rtaf.cohort.table import Row
+from rtaf.cohort.warned import collected_warnings
+from rtaf.errors import RtafError, SettingsError
+from rtaf.files import atomic
+from rtaf.settings import Settings
+
+if TYPE_CHECKING:
+    from rtaf.summary import Summary
+
+FORMAT_VERSION = 1
+_RECEIPT = ".receipt.json"
+
+
+@dataclass(frozen=True)
+class Task:
+    """Paths and settings, and no signal: this is all that travels to a worker."""
+
+    path: str
+    folder: Path
+    settings: Settings
+    reading: dict[str, Any]
+    """The options of `open_source`."""
+
+    def run(self) -> Row:
+        """Analyse the recording, unless that is already done. Any failure is a row."""
+        # A cluster runs a task again when the worker that held its result dies.
+        if row := self.finished():
+            return row
+        try:
+            return self._analyse()
+        except (RtafError, OSError) as error:
+            return self.failed(str(error))
+        except Exception as error:
+            return self.failed(f"unexpected {type(error).__name__}: {error}")
+
+    def finished(self) -> Row | None:
+        """The row of an earlier run, if its input and settings hold and its outputs are there."""
+        try:
+            receipt = self._receipt()
+            if (
+                receipt["request"] == self._request()
+                and receipt["inputs"] == _fingerprints(receipt["inputs"])
+                and all((self.folder / name).is_file() for name in receipt["outputs"])
+            ):
+                return Row(**receipt["row"])
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        return None
+
+    def failed(self, reason: str) -> Row:
+        """The row of a failure, which leaves no drafts behind."""
+        with suppress(OSError):
+            self._clear()
+            self.folder.rmdir()
+        return Row(self.path, error=" ".join(reason.split()))
+
+    def _analyse(self) -> Row:
+        from rtaf import analysis
+        from rtaf.sources import open_source
+        from rtaf.views.outputs import output_sinks
+
+        check_reachable(self.folder.parent)
+        self._clear()
+        with collected_warnings() as warned:
+            source = open_source(self.path, **self.reading)
+            # Taken before reading, so that a file that grows meanwhile is analysed again.
+            inputs = _fingerprints([self.path, *map(str, source.info.files)])
+            summary = analysis.run(source, self.settings, output_sinks(self.folder))
+        row = self._row(summary, warned)
+        receipt = {
+            "request": self._request(),
+            "inputs": inputs,
+            "outputs": [path.name for path in self.folder.glob("[!.]*") if path.is_file()],
+            "row": asdict(row),
+        }
+        with atomic(self.folder / _RECEIPT) as draft:
+            draft.write_text(json.dumps(receipt), encoding="utf-8")
+        return row
+
+    def _row(self, summary: "Summary", warned: list[str]) -> Row:
+        return Row(
+            self.path,
+            frequency=summary.frequency,
+            fpm=60 * summary.frequency,
+            frequency_q1=summary.frequencies.quantile(0.25),
+            frequency_q3=summary.frequencies.quantile(0.75),
+            reason=summary.reason,
+            # In a column that people average, a recording that cannot be read must not count as 0.
+            af_burden=summary.af_burden if summary.analysable_time else math.nan,
+            episode_count=len(summary.episodes),
+            duration=summary.duration,
+            analysable_time=summary.analysable_time,
+            coverage=summary.coverage,
+            beat_count=summary.beat_count,
+            heart_rate=summary.heart_rate,
+            folder=self.folder.name,
+            warnings=" | ".join(dict.fromkeys(warned)),
+        )
+
+    def _request(self) -> str:
+        versions = {"format_version": FORMAT_VERSION, "rtaf_version": __version__}
+        request = {**versions, "path": self.path, **asdict(self.settings), **self.reading}
+        return json.dumps(request, default=str)
+
+    def _receipt(self) -> Any:
+        return json.loads((self.folder / _RECEIPT).read_bytes())
+
+    def _clear(self) -> None:
+        """Remove the receipt, which is about to be untrue, and any drafts of a killed worker."""
+        for path in (self.folder / _RECEIPT, *self.folder.glob(".*.part")):
+            path.unlink(missing_ok=True)
+
+
+def check_reachable(directory: Path) -> None:
+    if not directory.is_dir():
+        raise SettingsError(
+            f"a worker cannot see {directory}; use a file system that every worker shares"
+        )
+
+
+def _fingerprints(paths: Iterable[str]) -> dict[str, list[int] | None]:
+    """Each file's size and time of last change; None where there is no such file."""
+    found: dict[str, list[int] | None] = {}
+    for path in paths:
+        try:
+            status = Path(path).stat()
+            found[path] = [status.st_size, status.st_mtime_ns]
+        except OSError:
+            found[path] = None
+    return found
