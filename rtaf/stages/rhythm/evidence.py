@@ -1,0 +1,91 @@
+"""Gives each beat its log odds of being in AF."""
+
+import numpy as np
+
+from rtaf.stages.buffers import BEAT_ROWS, NORMAL
+from rtaf.stages.jit import Flags, Floats, Record, Records, helper
+from rtaf.stages.rhythm import intervals, pwaves
+from rtaf.stages.rhythm.model import CLUES, HINDSIGHT, NETWORK, judge_interval, weigh_clues
+from rtaf.stages.timing import RATE
+
+# The n-th beat that was judged is row n % BEAT_ROWS.
+VERDICT = np.dtype(
+    [
+        ("start", "f8"),  # the sample at which its interval began
+        ("odds", "f8"),  # from all the evidence so far, which takes some beats to turn
+        ("local", "f8"),  # from the beats around it alone, for dating a change
+        ("clues", "f4", CLUES),
+    ],
+    align=True,
+)
+
+EVIDENCE = np.dtype(
+    [
+        ("last_position", "f8"),
+        ("chained", "?"),  # whether no beat can have gone unread since `last_position`
+        ("intervals", intervals.INTERVALS),
+        ("features", "f4", intervals.FEATURES),
+        ("p_waves", pwaves.P_WAVES),
+        ("network", NETWORK),
+        # Means over the recent beats:
+        ("odds", "f8"),
+        ("odd_share", "f8"),
+        ("mismatch", "f8"),
+    ],
+    align=True,
+)
+
+_RECENT_BEATS = 16
+# No one beat is trusted beyond these log odds.
+_SURE = 4.0
+# A P wave that matches better than this speaks against AF at that beat, by so much per unit.
+_P_MATCH, _P_WORTH = 0.45, 3.0
+
+
+@helper
+def _bounded(odds: float) -> float:
+    return min(max(odds, -_SURE), _SURE)
+
+
+@helper
+def judge_beat(
+    state: Record,
+    leads: Records,
+    weights: Record,
+    ecg: Floats,
+    valid: Flags,
+    beat: Record,
+    verdicts: Records,
+    count: int,
+) -> None:
+    """Write verdict number `count`. With no `leads`, it rests on the beat times alone."""
+    verdict, odd = verdicts[count % BEAT_ROWS], beat.kind != NORMAL
+    interval_s = (beat.position - state.last_position) / RATE
+    intervals.describe_interval(state.intervals, interval_s, odd, state.features)
+    odds, earlier_odds = judge_interval(state.network, weights, state.features)
+    verdict.start, verdict.local = state.last_position, _bounded(odds)
+    if state.intervals.count > HINDSIGHT:
+        earlier = verdicts[(count - HINDSIGHT) % BEAT_ROWS]
+        earlier.local += _bounded(earlier_odds) - _bounded(_SURE * earlier.clues[pwaves.FEATURES])
+
+    rate = 1 / min(state.intervals.count, _RECENT_BEATS)
+    state.odds += rate * (_bounded(odds) - state.odds)
+    state.odd_share += rate * (odd - state.odd_share)
+    state.mismatch += rate * (
+        np.sqrt(min(max(1 - beat.match, 0.0), 0.3)) * (not odd) - state.mismatch
+    )
+    clues = verdict.clues
+    clues[pwaves.FEATURES] = odds / _SURE
+    clues[pwaves.FEATURES + 1] = state.odds / _SURE
+    clues[pwaves.FEATURES + 2] = state.intervals.mean
+    clues[pwaves.FEATURES + 3] = state.odd_share
+    clues[pwaves.FEATURES + 4] = state.mismatch
+    clues[pwaves.FEATURES + 5] = rate
+    if len(leads):
+        if not odd:
+            match = pwaves.observe_beat(state.p_waves, leads, ecg, valid, beat, interval_s)
+            if not np.isnan(match):
+                verdict.local += _P_WORTH * (_P_MATCH - max(match, 0.0))
+        pwaves.describe_p_waves(state.p_waves, leads, clues)
+        odds = weigh_clues(state.network, weights, clues)
+    verdict.odds = _bounded(odds)
