@@ -78,7 +78,7 @@ def _change_point(episode: Record, verdicts: Records, now: int) -> float:
 
 @helper
 def decide(episode: Record, verdicts: Records, now: int, last_chance: bool) -> None:
-    """Change the state if it is due at sample `now`. `last_chance` says that no beat will follow."""
+    """Change the state if it is due at sample `now`. With `last_chance`, no beat follows."""
     age, beats = now - episode.start, episode.count - episode.first_verdict
     if beats < _FEWEST_BEATS or (age < WINDOW and not last_chance):
         return

@@ -48,7 +48,7 @@ def describe_interval(state: Record, seconds: float, odd: bool, features: Floats
         pair = min(single, _likeness(past[0] - past[lag + 1]))
         singles += single * single
         pairs += pair * pair
-        best_pair = max(best_pair, pair)
+        best_pair = max(best_pair, np.float32(pair))
     for lag in range(4):
         features[lag] = _likeness(now - past[lag]) if lag < known else 0.0
     features[4] = 2 * singles / max(known, 1)

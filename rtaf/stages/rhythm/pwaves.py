@@ -102,7 +102,7 @@ def _take_slopes(samples: Floats, slopes: Floats, first: int, stop: int) -> floa
         noise += rough * rough
     for point in range(first, stop):
         slopes[point] -= mean / (stop - first)
-    return noise / (stop - first)
+    return float(noise) / (stop - first)
 
 
 @helper
