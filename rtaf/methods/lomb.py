@@ -1,16 +1,23 @@
-"""The Lomb periodogram of the TQ intervals, as in Sassi et al. (2009)."""
+"""The Lomb periodogram of the TQ intervals, as in Sassi et al. (2007)."""
 
 import numpy as np
 
 from rtaf.stages.buffers import HOP_ROWS, Buffers
+from rtaf.stages.jit import Doubles
 from rtaf.stages.lomb import SlidingLomb
 from rtaf.stages.timing import FREQUENCIES, RATE
 from rtaf.stages.tq import TQMask
 
 # With less than this many TQ samples in 10 s there is nothing to fit.
-_FEWEST_SAMPLES = 0.2 * RATE
+FEWEST_SAMPLES = 0.2 * RATE
 # For each peak on the grid, the frequencies that count as around it.
 _AROUND = np.abs(FREQUENCIES / FREQUENCIES[:, None] - 0.995) <= 0.175
+
+
+def concentrations(power: Doubles) -> Doubles:
+    """For spectra on the last axis, the share of each that lies around its highest point."""
+    near = (power * _AROUND[power.argmax(axis=-1)]).sum(axis=-1)
+    return np.asarray(near / np.maximum(power.sum(axis=-1), 1e-300))
 
 
 class TQLomb:
@@ -29,7 +36,7 @@ class TQLomb:
         samples = self._lomb.weight[hops % self._lomb.rows]
         shares = power / np.maximum(power.sum(axis=2, keepdims=True), 1e-300)
         peaks = power.argmax(axis=2)
-        concentration = (shares * _AROUND[peaks]).sum(axis=2) * (samples >= _FEWEST_SAMPLES)
+        concentration = concentrations(power) * (samples >= FEWEST_SAMPLES)
         best = (np.arange(len(hops)), concentration.argmax(axis=1))
 
         table, rows = self._buffers.hops, hops % HOP_ROWS

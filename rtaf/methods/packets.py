@@ -1,0 +1,57 @@
+"""Removes ventricular activity from one lead in a tree of wavelet packets.
+
+F-waves go on all the time and spread evenly over the coefficients of a band. Each QRST gathers in
+a few large ones, which stand out from the rest of their band.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pywt
+
+from rtaf.methods.interpolation import bridge
+from rtaf.methods.segment import Atrial, Segment, best_lead
+from rtaf.stages.jit import Doubles
+
+# Samples mirrored at each end, so that the periodic transform does not wrap a beat around.
+EDGE = 128
+# A transform's length must be a multiple of this.
+UNIT = 32
+MODE = "periodization"
+
+_OUTLIER_DEVIATIONS = 3
+# Below this level of the plain transform lies 0 to 3.1 Hz: T waves, and no f-waves.
+_SLOW_LEVEL = 5
+SECOND_WAVELET = "db10"
+
+
+def on_each_lead(segment: Segment, clean: Callable[[Doubles], Doubles]) -> Atrial:
+    """Run `clean` on each lead with `EDGE` samples before it, and take the best."""
+    present, padding = segment.present, (EDGE, EDGE + -segment.samples % UNIT)
+    residuals = [clean(np.pad(bridge(lead, present), padding, "reflect")) for lead in segment.ecg]
+    return best_lead(np.array(residuals)[:, EDGE : EDGE + segment.samples] * present)
+
+
+def without_ventricular(signal: Doubles, wavelet: str, levels: int) -> Doubles:
+    """Split every band `levels` times, zero the coefficients that stand out, and rebuild."""
+    bands = signal[None]
+    for _ in range(levels):
+        bands = np.concatenate(pywt.dwt(bands, wavelet, MODE))
+    bands = without_outliers(bands)
+    while len(bands) > 1:
+        bands = pywt.idwt(*np.split(bands, 2), wavelet, MODE)
+    return np.asarray(bands[0])
+
+
+def without_outliers(bands: Doubles) -> Doubles:
+    centred = bands - np.median(bands, axis=-1, keepdims=True)
+    deviation = np.median(np.abs(centred), axis=-1, keepdims=True) / 0.6745
+    return np.where(np.abs(centred) > _OUTLIER_DEVIATIONS * deviation, 0.0, centred)
+
+
+def without_slow_waves(signal: Doubles, clean_details: bool = False) -> Doubles:
+    """Drop what lies under the atrial band; with `clean_details`, the outliers over 12.5 Hz too."""
+    slow, *details = pywt.wavedec(signal, SECOND_WAVELET, MODE, _SLOW_LEVEL)
+    if clean_details:
+        details[2:] = map(without_outliers, details[2:])
+    return np.asarray(pywt.waverec([np.zeros_like(slow), *details], SECOND_WAVELET, MODE))
