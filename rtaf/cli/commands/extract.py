@@ -1,0 +1,67 @@
+"""Write the atrial signal of a recording, as WFDB or CSV.
+
+The signal is in mV, at the recording's rate and aligned with it. The rhythm is taken to be AF.
+The default method takes any length; a published method takes up to an hour.
+"""
+
+import math
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from rtaf import __version__
+from rtaf.cli.options import add_file_options, source_from
+from rtaf.methods import EXTRACTORS
+from rtaf.text import file_name, printable
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_file_options(parser)
+    names = ", ".join(method.name for method in EXTRACTORS)
+    parser.add_argument("--method", default="auto", metavar="NAME", help=f"auto, or one of {names}")
+    parser.add_argument(
+        "-o",
+        "--out",
+        type=Path,
+        default=Path(),
+        metavar="PATH",
+        help="NAME.csv, NAME.hea for WFDB, or a folder (default: ./RECORDING_atrial.hea)",
+    )
+
+
+def run(args: Namespace) -> int:
+    from collections.abc import Iterator
+
+    from rtaf.extraction import AtrialStream, Excerpt, check_method
+    from rtaf.sinks.signal_file import write_signal
+    from rtaf.stages.jit import Doubles
+
+    check_method(args.method)
+    source = source_from(args)
+    info, out = source.info, Path(args.out)
+    frequency, reason = math.nan, ""
+
+    # A generator, so that a place that cannot be written is refused before any work is done.
+    def blocks() -> Iterator[Doubles]:
+        nonlocal frequency, reason
+        if args.method == "auto":
+            stream = AtrialStream(source)
+            yield from stream
+            frequency, reason = stream.summary.frequency, stream.summary.reason
+        else:
+            extraction = Excerpt(source, args.method).extract(args.method)
+            frequency, reason = extraction.frequency, "the ECG could not be read"
+            yield extraction.signal
+
+    files = write_signal(
+        out / f"{file_name(info.name)}_atrial.hea" if out.is_dir() else out,
+        blocks(),
+        info.fs,
+        ["atrial"],
+        start_time=info.start_time,
+        comments=[f"Atrial signal by rtaf {__version__}, method {args.method}"],
+        inputs=info.files,
+    )
+    found = f"{frequency:.2f} Hz ({60 * frequency:.0f} fpm)"
+    found = f"no frequency ({reason})" if math.isnan(frequency) else found
+    print(f"{printable(str(files[0]))}: {args.method}, {found}")
+    return 0
