@@ -26,6 +26,7 @@ BEAT_ROW = np.dtype(
         ("shape_id", "i8"),  # changes when that place is given to a new shape
         ("match", "f8"),  # correlation with its shape, up to 1
         ("height", "f8"),  # of the QRS, peak to peak, in the largest lead
+        ("certainty", "f8"),  # that it is a QRS, by its looks alone, up to 1
     ],
     align=True,
 )
@@ -34,6 +35,7 @@ HOP_ROW = np.dtype(
     [
         # From the beat detector:
         ("beat_count", "i8"),  # beats found in the whole stream so far
+        ("doubt", "f8"),  # how many of this hop's decisions are expected to be wrong
         # From the quality stage:
         ("status", "i8"),  # of the window: OK, WARMING_UP, NOISE or NO_SIGNAL
         ("analysable", "?"),  # of this hop alone

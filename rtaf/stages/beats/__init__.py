@@ -1,0 +1,10 @@
+"""Finds the R peaks in all leads together, and groups the beats by shape.
+
+    channels -> candidates -> decision -> shapes -> kinds
+
+docs/beats.md describes the method.
+"""
+
+from rtaf.stages.beats.detector import BeatDetector
+
+__all__ = ["BeatDetector"]

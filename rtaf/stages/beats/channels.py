@@ -1,0 +1,158 @@
+"""Splits each lead into two bands, and weights these channels by how clearly they show the QRS.
+
+Electrode motion spoils the broad band and muscle the sharp one, so each is weighted on its own.
+Channels 2n and 2n + 1 are the sharp and the broad band of lead n. They hold the last 5 s.
+"""
+
+import math
+
+import numpy as np
+
+from rtaf.stages.buffers import SHAPES
+from rtaf.stages.jit import Flags, Floats, Record, Records, helper
+from rtaf.stages.ring import slot
+from rtaf.stages.timing import ECG_AHEAD, HOP
+from rtaf.stages.vector import copy, dot
+
+SPAN = 4 * HOP
+# Envelopes have one value for this many samples.
+STEP = 5
+STEPS = SPAN // STEP
+HOP_STEPS = HOP // STEP
+# The envelope is known up to this step, and reads as zero after it.
+KNOWN = STEPS - 2
+# The length of a template: 160 ms.
+QRS = 32
+HALF_QRS = QRS // 2
+
+_FILTER_REACH = 15
+_NOISE_STEPS = 64
+# A channel whose QRS is this many times its noise is half as good as a perfect one.
+_FAIR_CLARITY = 8.0
+
+CHANNEL = np.dtype(
+    [
+        ("band", "f4", SPAN),
+        ("energy", "f4", STEPS),
+        ("envelope", "f4", STEPS + 16),  # the root of the energy within 50 ms; 0 without signal
+        ("peaks", "f4", 4),  # of the envelope in the last hops, newest first
+        ("noise", "f4"),  # the envelope between beats
+        ("level", "f4"),  # the envelope of a usual beat
+        ("clarity", "f4"),  # from 0 to 1
+        ("weight", "f4"),  # for energies: makes the sum over channels 1 for a usual beat
+        ("templates", "f4", (SHAPES, QRS)),
+        ("template_energy", "f4", SHAPES),
+        ("evidence", "f8", SHAPES),  # the summed precision of the beats in each template
+    ],
+    align=True,
+)
+
+
+@helper
+def origin(hop: int) -> int:
+    """The sample of the stream that `band[0]` holds during a hop."""
+    return (hop + 1) * HOP + ECG_AHEAD - _FILTER_REACH - SPAN
+
+
+@helper
+def largest(values: Floats) -> float:
+    result = np.float32(0)
+    for i in range(len(values)):
+        result = max(result, values[i])
+    return result  # type: ignore[return-value]
+
+
+@helper
+def floor_of(envelope: Floats) -> float:
+    """The level between the peaks: a mean, clipped at itself three times over. Skips zeros."""
+    present = np.float32(1e-3)
+    for i in range(len(envelope)):
+        present += np.float32(envelope[i] > 0)
+    level = np.float32(np.inf)
+    for _ in range(4):
+        clipped = np.float32(0)
+        for i in range(len(envelope)):
+            clipped += min(envelope[i], level)
+        level = clipped / present
+    return level  # type: ignore[return-value]
+
+
+@helper
+def split_bands(sharp: Record, broad: Record, ecg: Floats, hop: int) -> None:
+    """Add a hop of one lead. Both filters are second differences, peaking at 23 and 10 Hz."""
+    x = ecg[slot(origin(hop) + SPAN - HOP - 12) :]
+    copy(sharp.band[:-HOP], sharp.band[HOP:])
+    copy(broad.band[:-HOP], broad.band[HOP:])
+    fresh = sharp.band[-HOP:]
+    for i in range(HOP):
+        fresh[i] = (x[i + 12] - x[i + 8]) + (x[i + 12] - x[i + 16])
+    fresh = broad.band[-HOP:]
+    for i in range(HOP):
+        middle = x[i + 10] + x[i + 12] + x[i + 14]
+        before, after = x[i] + x[i + 2] + x[i + 4], x[i + 20] + x[i + 22] + x[i + 24]
+        fresh[i] = ((middle - before) + (middle - after)) * np.float32(1 / 3)
+
+
+@helper
+def extend_envelope(channel: Record, valid: Flags, hop: int) -> None:
+    copy(channel.energy[:-HOP_STEPS], channel.energy[HOP_STEPS:])
+    copy(channel.envelope[: KNOWN - HOP_STEPS], channel.envelope[HOP_STEPS:])
+    x, energy = channel.band[-HOP:], channel.energy[-HOP_STEPS - 4 :]
+    for i in range(HOP_STEPS):
+        at = STEP * i
+        energy[i + 4] = (
+            x[at] ** 2 + x[at + 1] ** 2 + x[at + 2] ** 2 + x[at + 3] ** 2 + x[at + 4] ** 2
+        )
+    fresh = channel.envelope[KNOWN - HOP_STEPS : KNOWN]
+    for i in range(HOP_STEPS):
+        edges = np.float32(0.5) * (energy[i] + energy[i + 4])
+        fresh[i] = np.sqrt(edges + energy[i + 1] + energy[i + 2] + energy[i + 3])
+    present = valid[slot(origin(hop) + STEP * (KNOWN - HOP_STEPS) + STEP // 2) :]
+    for i in range(HOP_STEPS):
+        if not present[STEP * i]:
+            fresh[i] = 0
+    peaks = channel.peaks
+    peaks[3], peaks[2], peaks[1], peaks[0] = peaks[2], peaks[1], peaks[0], largest(fresh)
+
+
+@helper
+def weigh(channels: Records, main: int) -> None:
+    """Set each channel's noise, level, clarity and weight, given the main shape."""
+    total = 1e-30
+    for c in range(len(channels)):
+        channel = channels[c]
+        peak = max(channel.peaks[0], channel.peaks[1])
+        recent = channel.envelope[KNOWN - _NOISE_STEPS : KNOWN]
+        channel.level = math.sqrt(channel.template_energy[main]) or peak
+        # A lead that has gone quiet is not credited with the beats that it used to show.
+        shown = min(channel.level, peak)
+        channel.noise = max(floor_of(recent), 0.005 * shown)
+        channel.clarity = channel.weight = 0.0
+        if channel.peaks[0] > 1e-12:
+            shown = max(shown, 1.5 * channel.noise)
+            channel.clarity = shown**2 / (shown**2 + (_FAIR_CLARITY * channel.noise) ** 2)
+            channel.weight = (channel.clarity / shown) ** 2
+            total += channel.clarity**2
+    for c in range(len(channels)):
+        channels[c].weight /= total
+
+
+@helper
+def clearest_lead(channels: Records, other_than: int) -> int:
+    """The first channel of the clearest lead but one; `other_than` if no other has a signal."""
+    best, best_clarity = max(other_than, 0), 0.0
+    for c in range(0, len(channels), 2):
+        clarity = channels[c].clarity + channels[c + 1].clarity
+        if c != other_than and clarity > best_clarity:
+            best, best_clarity = c, clarity
+    return best
+
+
+@helper
+def overlap(channels: Records, shape: int, centre: int) -> float:
+    """The weighted inner product of a template and the signal."""
+    result, start = np.float32(0), max(centre - HALF_QRS, 0)
+    for c in range(len(channels)):
+        channel = channels[c]
+        result += channel.weight * dot(channel.templates[shape], channel.band[start:])
+    return result  # type: ignore[return-value]

@@ -1,0 +1,106 @@
+"""Decides which candidates are beats, from their looks, their timing and their rivals."""
+
+import math
+
+from rtaf.stages.beats.candidates import HORIZON
+from rtaf.stages.beats.channels import KNOWN, STEP, largest, origin
+from rtaf.stages.beats.network import contrast
+from rtaf.stages.jit import Floats, Record, Records, helper
+from rtaf.stages.timing import RATE
+
+# No ventricle beats again this soon.
+REFRACTORY = 0.2 * RATE
+# Log odds under which no timing could make a beat of a candidate.
+HOPELESS = -6.0
+# About where a T wave peaks, and the longest that a P wave comes before its QRS.
+_T_WAVE = 0.36 * RATE
+_LONGEST_INTERVAL = 3.0 * RATE
+
+
+@helper
+def _scaled(look: float) -> float:
+    return min(max(look / 6, -1.5), 1.5)
+
+
+@helper
+def probability(odds: float) -> float:
+    return 1 / (1 + math.exp(-odds))
+
+
+@helper
+def _fit(interval: float, expected: float) -> float:
+    """1 where an interval is as expected, and a half where it is 10% off."""
+    return 1 / (1 + (10 * (interval - expected) / expected) ** 2)
+
+
+@helper
+def describe_timing(features: Floats, state: Record, candidates: Records, n: int, hop: int) -> None:
+    """The evidence on candidate `n` from the beats before it and the candidates after it."""
+    candidate, usual = candidates[n % len(candidates)], state.interval
+    since = candidate.position - state.last
+    until = origin(hop) + STEP * HORIZON - candidate.position
+    rival, rival_fit, close, following = HOPELESS, 0.0, HOPELESS, HOPELESS
+    for later in range(n + 1, state.candidates):
+        other = candidates[later % len(candidates)]
+        distance = other.position - candidate.position
+        if distance < REFRACTORY:
+            if other.look > rival:
+                rival, rival_fit = other.look, _fit(since + distance, usual)
+            continue
+        if distance < _T_WAVE:
+            close = max(close, other.look)
+        if other.look > max(following, -1.0) and (following < -1 or distance < until + REFRACTORY):
+            following, until = other.look, distance
+    found, until = following > HOPELESS, max(until, 0.0)
+    unexamined = 0.0 if found else largest(state.envelope[HORIZON:KNOWN])
+    features[0] = _scaled(candidate.look)
+    features[1] = 2 * probability(candidate.look) - 1
+    features[2] = contrast(candidate.size, 1.0)
+    features[3] = candidate.clearance
+    features[4] = candidate.main_match
+    features[5] = candidate.other_match
+    features[6] = 2 * contrast(since, _T_WAVE)
+    features[7] = 2 * contrast(since, usual)
+    features[8] = 2 * contrast(since, state.last_interval)
+    features[9] = contrast(since, _LONGEST_INTERVAL)
+    features[10] = _fit(since, usual)
+    features[11] = _fit(since, 2 * usual)
+    features[12] = _fit(since, state.last_interval)
+    features[13] = _scaled(state.last_look)
+    features[14] = contrast(candidate.size, state.last_size)
+    features[15] = _scaled(rival)
+    features[16] = rival_fit
+    features[17] = _scaled(close)
+    features[18] = _scaled(following)
+    features[19] = 1.0 if found else 0.0
+    features[20] = contrast(until, _T_WAVE)
+    features[21] = contrast(until, usual)
+    features[22] = 2 * contrast(since + until, 1.5 * usual)
+    features[23] = _fit(until, usual) * found
+    features[24] = _fit(since + until, usual) * found
+    features[25] = _fit(since + until, 2 * usual) * found
+    features[26] = contrast(unexamined, candidate.size)
+    features[27] = 2 * contrast(usual, 0.7 * RATE)
+    features[28] = contrast(state.unevenness, 0.05)
+    features[29] = _scaled(state.usual_look)
+    features[30] = contrast(state.doubt, 0.1)
+    features[31] = contrast(float(state.beats), 3.0) if state.beats < 12 else 0.6
+
+
+@helper
+def note_beat(state: Record, candidate: Record) -> None:
+    """Bring the running means up to date. Doubtful beats move them little."""
+    interval = candidate.position - state.last
+    if interval < _LONGEST_INTERVAL:
+        rate = max(0.15, 1 / state.beats) * probability(min(candidate.look, state.last_look))
+        change = min(interval, 2 * state.interval) - state.interval
+        state.unevenness += min(rate, 0.1) * (abs(change) / state.interval - state.unevenness)
+        state.interval += rate * change
+        state.last_interval = interval
+    state.usual_look += 0.2 * (min(candidate.look, 9.0) - state.usual_look)
+    state.last, state.last_look, state.last_size = (
+        candidate.position,
+        candidate.look,
+        candidate.size,
+    )
+    state.beats += 1

@@ -1,0 +1,159 @@
+"""Runs the parts of the beat detector, hop by hop, and fills in the table of beats."""
+
+import numpy as np
+
+from rtaf.stages.beats.candidates import find_candidates
+from rtaf.stages.beats.channels import CHANNEL, QRS, extend_envelope, origin, split_bands, weigh
+from rtaf.stages.beats.decision import (
+    HOPELESS,
+    REFRACTORY,
+    describe_timing,
+    note_beat,
+    probability,
+)
+from rtaf.stages.beats.kinds import count_beat, describe_kind, fade_shapes, rank_shapes
+from rtaf.stages.beats.network import KIND, LOOK, VERDICT, fitted_networks, log_odds
+from rtaf.stages.beats.shapes import (
+    breadth,
+    closest_shape,
+    learn_template,
+    main_deflection,
+    new_shape,
+    noise_energy,
+)
+from rtaf.stages.beats.state import CANDIDATE, QUESTION, STATE, new_shapes
+from rtaf.stages.buffers import BEAT_ROWS, ECTOPIC, HOP_ROWS, NORMAL, UNKNOWN, Buffers
+from rtaf.stages.jit import Flags, Floats, Record, Records, helper, kernel
+from rtaf.stages.ring import slot
+from rtaf.stages.timing import RATE
+
+# Between these log odds of being ectopic, a beat's kind is unknown.
+_SURELY_NORMAL, _SURELY_ECTOPIC = -0.7, 0.3
+
+
+@helper
+def _ask(state: Record, questions: Records, network: int, candidate: Record) -> int:
+    """The row for one more question."""
+    row = state.questions % len(questions)
+    questions[row].network, questions[row].position = network, candidate.position
+    state.questions += 1
+    return row
+
+
+@helper
+def _height(ecg: Floats, channels: Records, peak: int) -> float:
+    height = 0.0
+    for lead in range(len(ecg)):
+        if channels[2 * lead].weight:
+            samples = ecg[lead, slot(peak - QRS // 2) :]
+            low = high = samples[0]
+            for i in range(QRS):
+                low, high = min(low, samples[i]), max(high, samples[i])
+            height = max(height, high - low)
+    return height
+
+
+@helper
+def _group(
+    beat: Record, state: Record, channels: Records, shapes: Records, candidate: Record, hop: int
+) -> float:
+    """Give a beat its shape and its R peak. Returns its breadth."""
+    centre = candidate.position - origin(hop)
+    n, peak, beat.match = closest_shape(
+        channels, shapes, state.main, centre, noise_energy(channels)
+    )
+    if n < 0:
+        anchor, peak = main_deflection(channels, centre)
+        n = new_shape(state, channels, shapes, anchor)
+    width = breadth(channels, centre)
+    learn_template(channels, n, shapes[n].anchor, peak)
+    count_beat(state, shapes, n, candidate.position - state.last, width, peak - centre)
+    beat.position, beat.shape, beat.shape_id = origin(hop) + peak, n, shapes[n].id
+    return width
+
+
+@kernel
+def _detect(
+    states: Records,
+    channels: Records,
+    shapes: Records,
+    candidates: Records,
+    questions: Records,
+    networks: Records,
+    ecg: Floats,
+    valid: Flags,
+    beats: Records,
+    hops: Records,
+    first: int,
+    stop: int,
+) -> None:
+    state = states[0]
+    for hop in range(first if first else -1, stop):
+        for c in range(len(channels)):
+            if c % 2 == 0:
+                split_bands(channels[c], channels[c + 1], ecg[c // 2], hop)
+            extend_envelope(channels[c], valid[c // 2], hop)
+        if hop < 0:  # only the samples ahead of the first hop's own
+            continue
+        weigh(channels, state.main)
+        fade_shapes(shapes)
+        fresh = state.candidates
+        find_candidates(state, channels, shapes, candidates, networks[LOOK], hop)
+        doubt = 0.0
+        # Search-back: what the last hop refused is heard again, now that more has followed it.
+        for n in range(state.undecided, state.candidates):
+            candidate = candidates[n % len(candidates)]
+            if candidate.look < HOPELESS or candidate.position < state.last + REFRACTORY:
+                continue
+            features = questions[_ask(state, questions, np.int64(VERDICT), candidate)].features
+            describe_timing(features, state, candidates, n, hop)
+            odds = log_odds(networks[VERDICT], features, state.hidden)
+            if n >= fresh:
+                doubt += probability(-abs(odds))
+            if odds <= 0:
+                continue
+            beat = beats[state.beats % BEAT_ROWS]
+            width = _group(beat, state, channels, shapes, candidate, hop)
+            beat.height = _height(ecg, channels, int(beat.position))
+            beat.certainty = probability(candidate.look)
+            features = questions[_ask(state, questions, np.int64(KIND), candidate)].features
+            describe_kind(features, state, shapes, beat.shape, candidate, width)
+            odds = log_odds(networks[KIND], features, state.hidden)
+            beat.kind = (
+                NORMAL if odds < _SURELY_NORMAL else ECTOPIC if odds > _SURELY_ECTOPIC else UNKNOWN
+            )
+            rank_shapes(state, shapes)
+            note_beat(state, candidate)
+        state.undecided = fresh
+        state.doubt += 0.3 * (doubt + 1e-9 - state.doubt)
+        row = hops[hop % HOP_ROWS]
+        row.beat_count, row.doubt = state.beats, doubt
+
+
+class BeatDetector:
+    """Writes `beats`, and each hop's `beat_count` and `doubt`.
+
+    Fitting passes its own `networks`, and a `history` long enough to read back every candidate
+    and question of a clip.
+    """
+
+    def __init__(
+        self, buffers: Buffers, networks: Records | None = None, history: int = 64
+    ) -> None:
+        self._buffers = buffers
+        self._networks = fitted_networks() if networks is None else networks
+        self._channels = np.zeros(2 * buffers.leads, CHANNEL)
+        self._shapes = new_shapes()
+        self.candidates = np.zeros(history, CANDIDATE)
+        self.questions = np.zeros(history, QUESTION)
+        self.state = np.zeros(1, STATE)
+        self.state["last"] = -60 * RATE
+        self.state["interval"] = self.state["last_interval"] = 0.8 * RATE
+        self.state["unevenness"] = 0.1
+        self.state["other"] = self.state["last_size"] = 1
+
+    def run(self, first: int, stop: int) -> None:
+        buffers = self._buffers
+        own = (self.state, self._channels, self._shapes, self.candidates, self.questions)
+        shared = (buffers.ecg, buffers.valid, buffers.beats, buffers.hops)
+        _detect(*own, self._networks, *shared, first, stop)

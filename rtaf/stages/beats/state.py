@@ -1,0 +1,69 @@
+"""What the detector remembers, beside its channels."""
+
+import numpy as np
+
+from rtaf.stages.beats.channels import STEPS
+from rtaf.stages.beats.network import FIRST, INPUTS
+from rtaf.stages.buffers import SHAPES
+
+CANDIDATE = np.dtype(
+    [
+        ("position", "f8"),  # of the envelope's peak, in samples of the stream
+        ("look", "f8"),  # log odds that it is a QRS, from its looks alone
+        ("size", "f8"),  # 1 for a usual beat
+        ("clearance", "f8"),  # how far it stands above the noise, from -1 to 1
+        ("main_match", "f8"),
+        ("other_match", "f8"),
+        ("features", "f4", INPUTS),
+    ],
+    align=True,
+)
+
+# One question put to the VERDICT or the KIND network. Fitting reads these back.
+QUESTION = np.dtype([("position", "f8"), ("network", "i8"), ("features", "f4", 32)], align=True)
+
+SHAPE = np.dtype(
+    [
+        ("id", "i8"),
+        ("count", "f8"),  # of its beats; 0 for a free place
+        ("seen", "f8"),  # the same, fading over minutes
+        ("lately", "f8"),  # its share of the last twenty beats or so
+        ("offset", "f8"),  # from the envelope's peak to the R peak, in samples
+        ("anchor", "i8"),  # the first channel of the lead in which the R peak was placed
+        ("timing", "f8"),  # negative if its beats come early
+        ("repeats", "f8"),  # how often its beats follow one of their own
+        ("breadth", "f8"),  # the broad band against the sharp one, from -1 to 1
+    ],
+    align=True,
+)
+
+STATE = np.dtype(
+    [
+        ("beats", "i8"),
+        ("candidates", "i8"),
+        ("questions", "i8"),
+        ("undecided", "i8"),  # the oldest candidate that may still become a beat
+        # The last beat:
+        ("last", "f8"),
+        ("last_look", "f8"),
+        ("last_size", "f8"),
+        ("last_interval", "f8"),
+        ("last_shape", "i8"),
+        ("run", "f8"),  # beats in a row with its shape
+        # Running means:
+        ("interval", "f8"),
+        ("unevenness", "f8"),
+        ("usual_look", "f8"),
+        ("doubt", "f8"),
+        ("main", "i8"),  # the shape of the usual beat
+        ("other", "i8"),  # the most common shape beside it
+        ("shapes", "i8"),  # how many there have been
+        ("envelope", "f4", STEPS + 16),  # of all channels together
+        ("hidden", "f4", FIRST),
+    ],
+    align=True,
+)
+
+
+def new_shapes() -> np.ndarray:
+    return np.zeros(SHAPES, SHAPE)
