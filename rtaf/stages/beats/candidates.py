@@ -23,6 +23,8 @@ from rtaf.stages.vector import dot, fill, vertex
 HORIZON = KNOWN - 10
 # Of a usual beat. Lower peaks are P waves, T waves and noise, and would only cost time.
 _SMALLEST = 0.12
+# A peak is the highest point within this many steps.
+_APART = 3
 _PROFILE_STEPS = (-12, -8, -5, -3, -2, 2, 3, 5, 8)
 _PER_CHANNEL = 10
 
@@ -66,7 +68,7 @@ def _describe(
 ) -> None:
     """Fill in the features: of the two clearest leads one by one, then of all leads together."""
     features, envelope = candidate.features, state.envelope
-    best = clearest_lead(channels, np.int64(-1))
+    best = clearest_lead(channels, np.int64(-1))  # type: ignore[arg-type]
     second = clearest_lead(channels, best)
     chosen = (best, best + 1, second, second + 1)
     for n in range(4):
@@ -102,15 +104,19 @@ def find_candidates(
 ) -> None:
     """Add to `candidates` the peaks that this hop brings within the horizon."""
     envelope = state.envelope
-    first = HORIZON - HOP_STEPS if hop else -origin(hop) // STEP
+    # New weights can move a peak back over the last horizon, so the search overlaps it.
+    first = HORIZON - HOP_STEPS - _APART if hop else -origin(hop) // STEP
     _combine(envelope, channels, first - 48)
     for step in range(first, HORIZON):
         height = envelope[step]
         if (height < _SMALLEST) | (height <= envelope[step - 1]) | (height < envelope[step + 1]):
             continue
-        if height < largest(envelope[step - 3 : step + 4]):
+        if height < largest(envelope[step - _APART : step + _APART + 1]):
             continue
         centre = STEP * (step + vertex(envelope[step - 1], height, envelope[step + 1])) + STEP // 2
+        previous = candidates[(state.candidates - 1) % len(candidates)].position
+        if state.candidates and origin(hop) + centre <= previous + _APART * STEP:
+            continue
         candidate = candidates[state.candidates % len(candidates)]
         candidate.position = origin(hop) + centre
         _describe(candidate, state, channels, shapes, step, centre)

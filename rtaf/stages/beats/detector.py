@@ -105,7 +105,7 @@ def _detect(
             candidate = candidates[n % len(candidates)]
             if candidate.look < HOPELESS or candidate.position < state.last + REFRACTORY:
                 continue
-            features = questions[_ask(state, questions, np.int64(VERDICT), candidate)].features
+            features = questions[_ask(state, questions, VERDICT, candidate)].features
             describe_timing(features, state, candidates, n, hop)
             odds = log_odds(networks[VERDICT], features, state.hidden)
             if n >= fresh:
@@ -116,7 +116,7 @@ def _detect(
             width = _group(beat, state, channels, shapes, candidate, hop)
             beat.height = _height(ecg, channels, int(beat.position))
             beat.certainty = probability(candidate.look)
-            features = questions[_ask(state, questions, np.int64(KIND), candidate)].features
+            features = questions[_ask(state, questions, KIND, candidate)].features
             describe_kind(features, state, shapes, beat.shape, candidate, width)
             odds = log_odds(networks[KIND], features, state.hidden)
             beat.kind = (
