@@ -12,7 +12,8 @@ _DAY_ONE = date(1970, 1, 1)
 class Clock:
     """Tells the time of day where the start is known, and the time since the start otherwise."""
 
-    def __init__(self, start: datetime | time | None) -> None:
+    def __init__(self, start: datetime | time | None, with_day: bool = False) -> None:
+        self._with_day = with_day
         self.kind: ClockKind = "dated"
         if not isinstance(start, datetime):
             self.kind = "elapsed" if start is None else "undated"
@@ -22,12 +23,12 @@ class Clock:
         """Where the recording starts on a time axis. It counts local time as if it were UTC, so
         that the reader's time zone changes nothing."""
 
-    def tell(self, seconds: float, with_day: bool = False) -> str:
+    def tell(self, seconds: float) -> str:
         if self.kind == "elapsed":
             minutes, second = divmod(max(int(seconds), 0), 60)
             return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
         moment = self._start + timedelta(seconds=seconds)
-        if not with_day:
+        if not self._with_day:
             return f"{moment:%H:%M:%S}"
         if self.kind == "dated":
             return f"{moment.day} {moment:%b %H:%M:%S}"

@@ -1,16 +1,19 @@
 """Puts the report's words and plots into one page."""
 
 import numpy as np
-from bokeh.models import BoxZoomTool, GlyphRenderer, HoverTool, PanTool, ResetTool, WheelZoomTool
+from bokeh.models import BoxZoomTool, HoverTool, PanTool, ResetTool, WheelZoomTool
+from bokeh.models.renderers import DataRenderer
 from bokeh.plotting import figure
 
 from rtaf.sinks import Context
+from rtaf.summary import Summary
 from rtaf.views import drawing
 from rtaf.views.clock import Clock
 from rtaf.views.look import render
 from rtaf.views.plots import Plots, as_json, bokeh_script
 from rtaf.views.report.examples import STRIP_S
 from rtaf.views.report.findings import Findings
+from rtaf.views.report.tables import Tables
 from rtaf.views.report.words import MOST_MARKS, Words
 from rtaf.views.strips import Strip
 
@@ -19,8 +22,9 @@ _MOST_SPANS = 20_000
 
 
 def report_page(context: Context, findings: Findings) -> str:
-    words = Words(context, findings)
-    figures = _trend(context, findings) if context.summary.statuses else {}
+    clock = Clock(context.info.clock, with_day=context.summary.duration > 12 * 3600)
+    words = Words(context, findings, clock)
+    figures = _trend(context.summary, findings, clock) if context.summary.statuses else {}
     strips = []
     for number, (title, example) in enumerate(findings.examples.chosen(context.summary.frequency)):
         assert example.strip is not None
@@ -30,6 +34,7 @@ def report_page(context: Context, findings: Findings) -> str:
     return render(
         "report.html",
         words=words,
+        tables=Tables(context.summary, findings, clock),
         strips=strips,
         column=findings.trend.columns().width,
         plots=as_json(figures) if figures else "",
@@ -37,9 +42,8 @@ def report_page(context: Context, findings: Findings) -> str:
     )
 
 
-def _trend(context: Context, findings: Findings) -> dict[str, figure]:
-    summary, columns = context.summary, findings.trend.columns()
-    clock = Clock(context.info.clock)
+def _trend(summary: Summary, findings: Findings, clock: Clock) -> dict[str, figure]:
+    columns = findings.trend.columns()
     whole = (clock.origin, clock.origin + summary.duration)
     plots = Plots(
         {
@@ -58,9 +62,7 @@ def _trend(context: Context, findings: Findings) -> dict[str, figure]:
     spectrogram = plots.spectrogram(dot_px=3.5 if len(columns.sums) < 800 else 2)
     heart_rate = plots.heart_rate(clock.kind)
     zoom = BoxZoomTool(dimensions="width")
-    dots = [
-        part for part in spectrogram.select(name="frequency") if isinstance(part, GlyphRenderer)
-    ]
+    dots = [part for part in spectrogram.select(name="frequency") if isinstance(part, DataRenderer)]
     spectrogram.add_tools(
         zoom,
         PanTool(dimensions="width"),
