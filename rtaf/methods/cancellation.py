@@ -19,6 +19,8 @@ OFFSETS = np.arange(round(-0.1 * RATE), round(0.46 * RATE))
 QRS = slice(0, round(0.18 * RATE))
 
 _SAME_SHAPE = 0.9
+# Coarse f-waves bend a QRS. Were beats parted by that, their templates would hold f-waves.
+_USUAL_SHAPE = 0.8
 # Noise could otherwise make a shape of every beat, at a cost that grows with their square.
 _MOST_SHAPES = 24
 _LARGEST_SHIFT = 3
@@ -93,7 +95,7 @@ def _shapes(segment: Segment) -> list[np.ndarray]:
     vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
     mean = vectors[~segment.ectopic].sum(axis=0)
     # The engine's normal beats are one shape even where noise or an edge spoils their correlation.
-    usual = ~segment.ectopic | (vectors @ mean > _SAME_SHAPE * np.linalg.norm(mean))
+    usual = ~segment.ectopic | (vectors @ mean > _USUAL_SHAPE * np.linalg.norm(mean))
     groups, left = [np.flatnonzero(usual)], np.flatnonzero(~usual)
     while len(left) and len(groups) < _MOST_SHAPES:
         alike = vectors[left] @ vectors[left[0]] > _SAME_SHAPE
