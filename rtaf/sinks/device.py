@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from rtaf.sources.base import Source
-from rtaf.sources.lsl.library import load_pylsl, open_outlet
+from rtaf.sources.lsl.library import REPLAY_PREFIX, load_pylsl, open_outlet
 from rtaf.sources.pacing import paced
 from rtaf.text import printable
 
@@ -32,7 +32,7 @@ def play_as_device(source: Source, speed: float = 1.0, loop: bool = False) -> No
     if speed > fastest:
         log.info("Playing at speed %.3g, since LSL may lose samples above that.", fastest)
     channels = [(printable(lead), "millivolts") for lead in info.leads]
-    outlet = open_outlet(name, "ECG", f"rtaf-replay:{name}", info.fs, channels)
+    outlet = open_outlet(name, "ECG", REPLAY_PREFIX + name, info.fs, channels)
     log.info("Publishing %r on LSL. It starts when a receiver, such as rtaf live, connects.", name)
     while not outlet.wait_for_consumers(_POLL_S):  # in short waits, so that Ctrl-C is heard
         pass

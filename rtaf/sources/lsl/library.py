@@ -5,6 +5,9 @@ from typing import Any
 
 from rtaf.errors import SourceError
 
+REPLAY_PREFIX = "rtaf-replay:"
+"""Begins the source id of a file that is played as a device."""
+
 
 def load_pylsl() -> Any:
     """The pylsl module, or an error that says how to get the library beneath it."""
@@ -26,7 +29,6 @@ def open_outlet(
     fs: float,
     channels: Iterable[tuple[str, str]],
     sample_format: str = "float32",
-    buffer_s: int = 360,
 ) -> Any:
     """An outlet whose description gives each channel's label and unit. `fs` is 0 for events."""
     pylsl, channels = load_pylsl(), list(channels)
@@ -37,7 +39,7 @@ def open_outlet(
         for field, value in (("label", label), ("unit", unit), ("type", kind)):
             channel.append_child_value(field, value)
     try:
-        return pylsl.StreamOutlet(info, max_buffered=buffer_s)
+        return pylsl.StreamOutlet(info)
     except RuntimeError:
         raise SourceError(
             f"{name}: liblsl could not open the outlet; close other outlets on this computer, or "

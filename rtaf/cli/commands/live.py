@@ -1,0 +1,96 @@
+"""Monitor ECG streams on Lab Streaming Layer.
+
+Takes the one stream of type ECG, or those that you select, and waits if there is none yet. It goes
+on through stalls and restarts until Ctrl-C or SIGTERM.
+"""
+
+import logging
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack, redirect_stderr
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO, cast
+
+from rtaf.cli.options import add_analysis_options, add_signal_options, settings_from
+from rtaf.cli.signals import interruptions, stop_requests
+from rtaf.cli.web import add_web_options, web_monitor
+from rtaf.errors import SettingsError
+
+if TYPE_CHECKING:
+    from rtaf.sources.lsl.discovery import Selector
+
+
+def configure(parser: ArgumentParser) -> None:
+    which = parser.add_argument_group("which streams")
+    which.add_argument("--name", action="append", help="by name; repeat it for several beds")
+    which.add_argument("--source-id", action="append", metavar="ID", help="by source id; likewise")
+    which.add_argument("--type", help="by type (default ECG, if nothing else selects)")
+    which.add_argument("--all", action="store_true", help="every one that matches, now or later")
+    add_signal_options(parser)
+    add_analysis_options(parser)
+    out = parser.add_argument_group("output")
+    out.add_argument("--jsonl", action="store_true", help="print events as JSON lines")
+    out.add_argument("--publish", action="store_true", help="publish the results on LSL")
+    out.add_argument("--record", type=Path, metavar="DIR", help="keep the raw ECG and the events")
+    add_web_options(parser)
+
+
+def run(args: Namespace) -> int:
+    try:
+        with interruptions():
+            _monitor(args)
+    except KeyboardInterrupt:  # while starting, when there is nothing to flush
+        pass
+    return 0
+
+
+def _monitor(args: Namespace) -> None:
+    from rtaf.sources.lsl.connection import Overrides
+    from rtaf.sources.lsl.discovery import Finder
+
+    settings, selectors = settings_from(args), _selectors(args)
+    overrides = Overrides(args.fs, args.leads, args.units)
+    finder = Finder()  # it searches while the rest loads
+
+    from rtaf.live.bed import Outputs
+    from rtaf.live.ward import Ward
+    from rtaf.session import warm_up
+    from rtaf.sinks.recorder import check_directory
+    from rtaf.sinks.spool import SpooledText
+    from rtaf.views.terminal import Terminal
+
+    if args.record:
+        check_directory(args.record)
+    with ExitStack() as stack:
+        monitor = stack.enter_context(web_monitor(args))
+        warm_up(settings)
+        stop = stack.enter_context(stop_requests())
+        stack.enter_context(redirect_stderr(stack.enter_context(SpooledText(sys.stderr))))
+        lines = stack.enter_context(SpooledText(sys.stdout, _say_dropped)) if args.jsonl else None
+        views = [] if lines else [stack.enter_context(Terminal()).sink]
+        outputs = Outputs(
+            cast(TextIO | None, lines),
+            args.record,
+            args.publish,
+            [*views, lambda name: monitor.sink()] if monitor else views,
+        )
+        ward = Ward(finder, selectors, args.all, overrides, settings, outputs)
+        ward.run(lambda: bool(stop or (lines and lines.error)))
+    if lines and lines.error:
+        raise lines.error
+
+
+def _selectors(args: Namespace) -> list["Selector"]:
+    from rtaf.sources.lsl.discovery import Selector
+
+    names, ids = (list(dict.fromkeys(given or [None])) for given in (args.name, args.source_id))
+    if args.name and args.source_id and len(names) * len(ids) > 1:
+        raise SettingsError("select several beds by --name or by --source-id, not by both")
+    return [Selector(name, args.type, source_id) for name in names for source_id in ids]
+
+
+def _say_dropped(count: int) -> None:
+    logging.getLogger("rtaf").warning(
+        "the reader of --jsonl is too slow, and has missed %d events so far; monitoring goes on",
+        count,
+    )

@@ -1,0 +1,1 @@
+"""Runs live streams: a `Bed` for each, a `Ward` of them all, and the service manager's watchdog."""

@@ -1,0 +1,168 @@
+"""Reads one outlet, for as long as it lasts."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtaf.errors import InputError, RtafWarning, SourceError
+from rtaf.settings import checked_leads, checked_rate
+from rtaf.sources.base import Block, SourceInfo
+from rtaf.sources.channels import Channel, channel_names, pick_ecg
+from rtaf.sources.lsl.discovery import Stream, is_ecg
+from rtaf.sources.lsl.library import REPLAY_PREFIX, load_pylsl
+from rtaf.sources.lsl.timeline import Stamps
+from rtaf.sources.units import scale_to_millivolts
+
+MAX_CHANNELS = 4096
+_CONNECT_S = 2.0
+_CLOCK_WAIT_S = 3.0
+_PULL_VALUES = 1 << 16
+# liblsl sets aside room for every sample that it may have to queue.
+_BUFFER_S, _BUFFER_VALUES = 360, 1 << 23
+# MNE-LSL gives a unit as a power of ten.
+_POWERS_OF_VOLTS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+
+
+class Disconnected(Exception):
+    """The outlet is gone, or does not answer."""
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the user knows better than the stream's description."""
+
+    fs: float | None = None
+    leads: Sequence[str | int] | None = None
+    units: str | None = None
+
+    def __post_init__(self) -> None:
+        scale_to_millivolts(None, self.units)
+        if self.fs is not None:
+            checked_rate(self.fs)
+
+
+class Chunk(NamedTuple):
+    """Samples in mV, their stamps on this computer's LSL clock, and when they came."""
+
+    samples: Block
+    stamps: Stamps
+    arrived: float
+
+
+class Connection:
+    """An open inlet. liblsl's own recovery is off, since it would accept another sampling rate."""
+
+    def __init__(self, stream: Stream, overrides: Overrides) -> None:
+        self.stream, self._pylsl = stream, load_pylsl()
+        fs = _rate(stream, overrides.fs)
+        seconds = int(np.clip(_BUFFER_VALUES / (fs * stream.channels), 1, _BUFFER_S))
+        # For a stream without a rate, liblsl counts the buffer in hundreds of samples.
+        length = max(round(seconds * fs / (stream.fs or 100)), 1)
+        self._inlet = self._pylsl.StreamInlet(stream._handle, length, recover=False)
+        try:
+            described = self._inlet.info(_CONNECT_S)
+            if described.uid() != stream._uid:  # another outlet has taken over the port
+                raise Disconnected
+            self._describe(_channels(described, stream), fs, overrides)
+            self._inlet.open_stream(_CONNECT_S)
+        except RuntimeError:  # pylsl's errors all derive from it
+            raise Disconnected from None
+        self.heard_at = self._opened_at = time.monotonic()
+        self._correction: float | None = None
+        self._waiting: list[Chunk] = []
+
+    def _describe(self, channels: list[Channel], fs: float, overrides: Overrides) -> None:
+        name = self.stream.name
+        if overrides.leads is None and self.stream.source_id.startswith(REPLAY_PREFIX):
+            self._columns = list(range(len(channels)))  # replay has already chosen
+        else:
+            self._columns = pick_ecg(channels, overrides.leads, name)
+        units = [channels[column].unit for column in self._columns]
+        self._scales = np.array([scale_to_millivolts(unit, overrides.units) for unit in units])
+        names = channel_names(channels)
+        try:
+            leads = checked_leads([names[column] for column in self._columns])
+        except InputError as error:
+            raise SourceError(f"{name}: {error}; choose some with --leads") from None
+        self.info = SourceInfo(
+            name,
+            "LSL",
+            fs,
+            leads,
+            start_time=datetime.now().astimezone(),
+            units=tuple(overrides.units or unit for unit in units),
+            channels=tuple(channels),
+        )
+
+    def pull(self, wanted: int, timeout: float) -> list[Chunk]:
+        """Wait for `wanted` samples or the timeout, and give all that have come."""
+        most = _PULL_VALUES // self.stream.channels
+        try:
+            raw, stamps = self._inlet.pull_chunk(
+                timeout, most, min_samples=min(wanted, most), as_numpy=True
+            )
+            self._measure_clock()
+        except RuntimeError:
+            raise Disconnected from None
+        if len(stamps):
+            self.heard_at = time.monotonic()
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = (raw[:, self._columns] * self._scales).astype(np.float32)
+            self._waiting.append(Chunk(samples, stamps.copy(), self.heard_at))
+        return [] if self._correction is None else self.rest()
+
+    def rest(self) -> list[Chunk]:
+        """The chunks that were waiting for the offset between the two clocks."""
+        chunks, self._waiting = self._waiting, []
+        return [chunk._replace(stamps=chunk.stamps + (self._correction or 0)) for chunk in chunks]
+
+    def _measure_clock(self) -> None:
+        """Never waits: the first answer takes over half a second, and samples keep coming."""
+        try:
+            self._correction = self._inlet.time_correction(0.0)
+        except self._pylsl.util.TimeoutError:
+            if self._correction is None and time.monotonic() > self._opened_at + _CLOCK_WAIT_S:
+                self._correction = 0.0
+                warnings.warn(
+                    f"{self.stream.name}: its computer does not answer clock probes, so published "
+                    "stamps are on its clock; let UDP through the firewall",
+                    RtafWarning,
+                    stacklevel=2,
+                )
+
+
+def _rate(stream: Stream, chosen: float | None) -> float:
+    """The sampling rate, if the stream can be an ECG at all."""
+    if stream.format in ("string", "undefined"):
+        raise SourceError(
+            f"{stream.name}: it is a marker stream, with text and no samples; "
+            "`rtaf streams` lists the others"
+        )
+    if not 1 <= stream.channels <= MAX_CHANNELS:
+        raise SourceError(f"{stream.name}: {stream.channels} channels; the limit is {MAX_CHANNELS}")
+    if chosen is None and not stream.fs:
+        raise SourceError(
+            f"{stream.name}: its nominal rate is 0, as for markers; if it is an evenly sampled "
+            "ECG, give the rate with --fs"
+        )
+    try:
+        return checked_rate(stream.fs if chosen is None else chosen)
+    except InputError as error:
+        raise SourceError(f"{stream.name}: {error}") from None
+
+
+def _channels(described: Any, stream: Stream) -> list[Channel]:
+    """pylsl's own getters print to standard output when the description is incomplete."""
+    node, channels = described.desc().child("channels").child("channel"), []
+    for _ in range(stream.channels):
+        label = node.child_value("label") or node.child_value("name")  # Polar apps write `name`
+        unit = node.child_value("unit").strip()
+        kind = node.child_value("type") or ("ECG" if is_ecg(stream) else "")
+        channels.append(Channel(label, _POWERS_OF_VOLTS.get(unit, unit), kind))
+        node = node.next_sibling("channel")
+    return channels
