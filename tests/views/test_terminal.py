@@ -60,7 +60,7 @@ def test_the_panel_has_every_figure(encoding):
     bed = opened(Terminal(Screen()), truth=lambda time: 5.5)
     bed.write(updates(5.0, 5.6))
     text = drawn(bed, encoding=encoding)
-    for figure in ("5.60 Hz  336 fpm", "5.50 Hz", "0.83", "91 bpm", "AF", "0.97", "s ago"):
+    for figure in ("5.60 Hz (336 fpm)", "5.50 Hz", "0.83", "91 bpm", "AF", "0.97", "s ago"):
         assert figure in text
 
 
@@ -92,7 +92,7 @@ def test_several_beds_and_a_stalled_one_is_never_off_screen():
     beds[29].link("stalled")
     text = drawn(*beds, terminal.sink("late"))
     assert len(text.splitlines()) <= 24
-    for words in ("7.00 Hz  420 fpm", "bed 29", "STALLED", "waiting", "and 12 more"):
+    for words in ("7.00 Hz (420 fpm)", "bed 29", "STALLED", "waiting", "and 12 more"):
         assert words in text
 
 

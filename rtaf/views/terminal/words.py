@@ -24,7 +24,7 @@ def clock(seconds: float) -> str:
 
 
 def hertz(frequency: float) -> str:
-    return f"{frequency:.2f} Hz  {60 * frequency:.0f} fpm"
+    return f"{frequency:.2f} Hz ({60 * frequency:.0f} fpm)"
 
 
 def heart_rate(rate: float) -> str:
@@ -42,7 +42,8 @@ def truth_text(truth: float) -> str:
 
 
 def describe(info: SourceInfo) -> str:
-    leads = ", ".join(info.leads) if len(info.leads) <= 3 else f"{len(info.leads)} leads"
+    count = len(info.leads)
+    leads = ", ".join(info.leads) if len(set(info.leads)) == count <= 3 else f"{count} leads"
     return printable(f"{leads} at {info.fs:g} Hz")
 
 
@@ -51,7 +52,7 @@ def update_line(update: Update, assume_af: bool, truth: float | None) -> str:
         value = f"{hertz(update.frequency)}  confidence {update.confidence:.2f}"
     else:
         value = update.status
-    line = f"{clock(update.time):>8}  {value:<34} {heart_rate(update.heart_rate):>7}"
+    line = f"{clock(update.time):>8}  {value:<35} {heart_rate(update.heart_rate):>7}"
     if truth is not None:
         return f"{line}  true: {truth_text(truth)}"
     return f"{line}  quality {update.quality:.2f}  {rhythm(update, assume_af)}"
