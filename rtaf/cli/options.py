@@ -67,13 +67,13 @@ def add_out_option(parser: ArgumentParser) -> None:
     )
 
 
-def add_playing_options(parser: ArgumentParser, default_speed: float) -> None:
+def add_playing_options(parser: ArgumentParser, default: float | None, told: str) -> None:
     parser.add_argument(
         "--speed",
         type=speed,
-        default=default_speed,
+        default=default,
         metavar="N|max",
-        help=f"times real time (default: {default_speed:g})",
+        help=f"times real time (default: {told})",
     )
     parser.add_argument("--jsonl", action="store_true", help="print one JSON event a line")
 

@@ -22,8 +22,11 @@ def list_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
         if name.startswith("physionet:"):
             found[name], any_there = name, True
             continue
-        path = Path(os.path.normpath(Path(name).absolute()))
-        inside = find_recordings(path) if path.is_dir() else [_header_or_self(path)]
+        path = Path(name).absolute()
+        if ".." in path.parts:
+            path = Path(os.path.realpath(path))
+        is_folder = os.path.isdir(path)  # noqa: PTH112  (Path.is_dir raises if access is denied)
+        inside = find_recordings(path) if is_folder else [_header_or_self(path)]
         if not inside:
             empty.append(name)
         for recording in inside:

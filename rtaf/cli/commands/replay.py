@@ -10,7 +10,7 @@ from rtaf.errors import SettingsError
 def configure(parser: ArgumentParser) -> None:
     options.add_file_options(parser)
     options.add_analysis_options(parser)
-    options.add_playing_options(parser, 1.0)
+    options.add_playing_options(parser, 1.0, "1")
     parser.add_argument("--loop", action="store_true", help="start again at the end, until Ctrl-C")
     parser.add_argument(
         "--as-device",
