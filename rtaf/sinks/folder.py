@@ -87,19 +87,10 @@ class OutputFolder(Sink):
 
 
 def _document(context: Context) -> dict[str, Any]:
-    info = context.info
     return {
         "format_version": FORMAT_VERSION,
         "rtaf_version": __version__,
-        "recording": {
-            "name": info.name,
-            "format": info.format,
-            "fs": float(info.fs),
-            "leads": info.leads,
-            "units": info.units,
-            "start_time": None if info.clock is None else info.clock.isoformat(),
-            "offset": info.offset,
-        },
+        "recording": context.info.as_dict(),
         "settings": dataclasses.asdict(context.settings),
         **context.summary.as_dict(),
     }

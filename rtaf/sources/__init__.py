@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from rtaf.errors import SourceError
 from rtaf.sources.array import ArraySource
 from rtaf.sources.base import Source
-from rtaf.sources.wfdb import WfdbSource
+from rtaf.text import printable
 
 
 def open_source(
@@ -20,9 +20,36 @@ def open_source(
     start: float = 0.0,
     duration: float | None = None,
 ) -> Source:
-    """Open a file or an array as a source of blocks."""
+    """Open a recording as a source: iterate over it for blocks of `(samples, leads)` in mV, NaN
+    where missing, and see `.info` for its rate, leads and length.
+
+    Args:
+        recording: A file of any supported format, `physionet:DATABASE/RECORD`, a folder that
+            `rtaf live --record` filled, or an array. A source is returned as it is.
+        fs: Samples per second. Needed where the recording has no rate, and wins where it has.
+        leads: The channels to read, by name or by number from 0; by default those that are ECG.
+            For an array, the names of its columns.
+        units: `V`, `mV`, `uV` or `nV`: what the values are in, whatever the recording says.
+        start: Seconds to skip. Times in the results then count from there.
+        duration: Seconds to read at most.
+    """
     if isinstance(recording, Source):
         return recording
-    if isinstance(recording, str | os.PathLike):
-        return WfdbSource(Path(recording))
-    return ArraySource(recording, fs, None if leads is None else [str(lead) for lead in leads])
+    if not isinstance(recording, str | os.PathLike):
+        return ArraySource(recording, fs, leads, units=units, start=start, duration=duration)
+
+    from rtaf.sources.file import FileSource
+    from rtaf.sources.formats import locate, read_header
+    from rtaf.sources.recorded import open_recording
+
+    name = os.fsdecode(recording)
+    try:
+        path = locate(name)
+        if path.is_dir():
+            return open_recording(
+                path, fs=fs, leads=leads, units=units, start=start, duration=duration
+            )
+        return FileSource(read_header(path), fs, leads, units, start, duration)
+    except OSError as error:
+        culprit = printable(str(error.filename or name))
+        raise SourceError(f"{culprit}: cannot be read: {error.strerror or error}") from None

@@ -8,25 +8,38 @@ from rtaf.errors import InputError
 from rtaf.samples import as_columns
 from rtaf.settings import checked_leads, checked_rate
 from rtaf.sources.base import Block, Source, SourceInfo
-
-_BLOCK_VALUES = 1 << 19
+from rtaf.sources.channels import Channel, channel_names
+from rtaf.sources.recording import steps
+from rtaf.sources.span import select_span
+from rtaf.sources.units import scale_to_millivolts
 
 
 class ArraySource(Source):
+    """`leads` names the columns. The array is never changed, and is copied only block by block."""
+
     def __init__(
         self,
         ecg: ArrayLike,
         fs: float | None,
-        leads: Sequence[str] | None = None,
+        leads: int | Sequence[str | int] | None = None,
         name: str = "array",
+        *,
+        units: str | None = None,
+        start: float = 0.0,
+        duration: float | None = None,
     ) -> None:
         if fs is None:
             raise InputError("an array has no sampling rate of its own; give fs in Hz")
-        self._samples = as_columns(ecg, None if leads is None else len(leads))
-        names = checked_leads(self._samples.shape[1] if leads is None else leads)
-        self.info = SourceInfo(name, "array", checked_rate(fs), names, len(self._samples))
+        given = None if leads is None else checked_leads(leads)  # type: ignore[arg-type]
+        samples = as_columns(ecg, None if given is None else len(given))
+        names = channel_names([Channel(lead) for lead in given or [""] * samples.shape[1]])
+        self._scale = scale_to_millivolts(None, units)
+        stated = (units or "mV",) * len(names)
+        whole = SourceInfo(name, "array", checked_rate(fs), names, len(samples), units=stated)
+        self.info, first = select_span(whole, start, duration)
+        self._samples = samples[first:][: self.info.samples]
 
     def blocks(self) -> Iterator[Block]:
-        step = _BLOCK_VALUES // len(self.info.leads)
-        for start in range(0, len(self._samples), step):
-            yield self._samples[start : start + step]
+        for start, count in steps(0, len(self._samples), len(self.info.leads)):
+            block = self._samples[start : start + count]
+            yield block if self._scale == 1 and block.dtype.kind == "f" else block * self._scale

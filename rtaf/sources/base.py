@@ -40,6 +40,8 @@ class SourceInfo:
     """Each lead's unit before it became mV; empty for one that is taken as it stands."""
     channels: tuple[Channel, ...] = ()
     """All that the recording holds, ECG or not, in the order in which `leads` numbers them."""
+    gap_time: float = 0.0
+    """Seconds of `duration` that the file is known to skip."""
 
     @property
     def duration(self) -> float | None:
@@ -49,6 +51,21 @@ class SourceInfo:
     def clock(self) -> datetime | time | None:
         """As much as is known of when the first sample was taken."""
         return self.start_time or self.time_of_day
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, as `rtaf info --json` and `summary.json` give them."""
+        return {
+            "name": self.name,
+            "format": self.format,
+            "fs": float(self.fs),
+            "leads": list(self.leads),
+            "units": list(self.units),
+            "samples": self.samples,
+            "duration": self.duration,
+            "gap_time": self.gap_time,
+            "start_time": None if self.clock is None else self.clock.isoformat(),
+            "offset": self.offset,
+        }
 
 
 class Source(ABC):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from rtaf.errors import RtafWarning, SettingsError, SourceError
+from rtaf.settings import MAX_RATE_HZ
 from rtaf.sources.units import may_be_voltage, millivolts_per
 from rtaf.text import printable
 
@@ -23,17 +24,22 @@ _LEAD = re.compile(
 )
 _FRANK = re.compile(r"[xyz]")
 _UNTYPED = re.compile(
-    r"((exg|bip|analog|adc|raw) ?)?"
+    r"((exg|bip|adc|raw) ?)?"
     r"(ch|chan|channel|kanal|col|column|sig|signal|value|values|data|amplitude|voltage|[mun]v)?"
     r"( ?\d+)?( fmt \d+)?|record .* signal \d+"
 )
-# What is derived from an ECG, or recorded beside one, often has ECG in its label too.
-_OTHER = re.compile(
+# What is derived from an ECG, or recorded through its electrodes, often has ECG in its label too.
+_DERIVED = re.compile(
     r"\b(resp\w*|status|quality|hr|bpm|rr|rri|ibi|hrv|rate|peaks?|beats?|imp|impedance|leadoff|off"
-    r"|time\w*|index|counter|markers?|events?|annotations?|labels?|trigger|battery|flags?"
-    r"|eeg|eog|eda|gsr|ppg|pleth|pulse|spo|sao|abp|art|bp|pap|cvp|temp\w*|acc\w*|gyro\w*"
-    r"|egm|cs|his|hra|rva|abl)\b"
+    r"|time|timestamps?|index|counter|markers?|events?|annotations?|labels?|trigger|battery"
+    r"|flags?)\b"
 )
+# CS, His, HRA, RVA and ABL are catheters in the heart.
+_OTHER_SIGNAL = re.compile(
+    r"\b(eeg|eog|eda|gsr|ppg|pleth|pulse|spo|sao|abp|art|bp|pap|cvp|pressure|breath\w*|\w*flow"
+    r"|temp\w*|acc\w*|gyro\w*|egm|cs|his|hra|rva|abl)\b"
+)
+_NOT_SIGNALS = ("time", "counter", "text", "digital")
 _MUSCLE = re.compile(r"\bemg\b")
 
 
@@ -72,9 +78,14 @@ def pick_ecg(
         return _named(channels, leads, where)
     if ecg := [number for number, channel in enumerate(channels) if is_ecg(channel)]:
         return ecg
-    signals = [number for number, channel in enumerate(channels) if channel.kind != "time"]
+    signals = [
+        number for number, channel in enumerate(channels) if channel.kind not in _NOT_SIGNALS
+    ]
     possible = [number for number in signals if _may_be_ecg(channels[number])]
     untyped = [number for number in possible if _UNTYPED.fullmatch(_words(channels[number].name))]
+    # Nothing that samples so fast is an ECG recorder.
+    if any((channels[number].fs or 0) > MAX_RATE_HZ for number in untyped):
+        untyped = []
     if untyped and untyped == signals:
         return untyped
     # A biopotential amplifier labels its channels by its mode, whatever the electrodes are on.
@@ -98,22 +109,38 @@ def pick_ecg(
 def is_ecg(channel: Channel) -> bool:
     """Whether the channel's label or type says that it is a surface ECG."""
     words = _words(channel.name)
-    if channel.kind == "time" or _OTHER.search(words):
+    if channel.kind in _NOT_SIGNALS or _DERIVED.search(words):
         return False
-    if _ECG.search(words) or _ECG.search(channel.kind.casefold()):
-        # NU is what WFDB calls an uncalibrated signal, of any kind.
-        return may_be_voltage(channel.unit) or channel.unit == "NU"
+    # NU is what WFDB calls an uncalibrated signal, of any kind.
+    if not (may_be_voltage(channel.unit) or channel.unit == "NU"):
+        return False
+    if _ECG.search(words):
+        return True
+    if _ECG.search(channel.kind.casefold()):
+        return not _OTHER_SIGNAL.search(words)
     if _FRANK.fullmatch(words):
         # Without a voltage, these are as likely to be an accelerometer's axes.
         return millivolts_per(channel.unit) is not None
-    return bool(_LEAD.fullmatch(words)) and (may_be_voltage(channel.unit) or channel.unit == "NU")
+    return is_lead_name(channel.name)
+
+
+def is_lead_name(name: str) -> bool:
+    return bool(_LEAD.fullmatch(_words(name)))
+
+
+def is_familiar(name: str) -> bool:
+    """Whether a label reads like that of a channel, ECG or not."""
+    words = _words(name)
+    whole = any(pattern.fullmatch(words) for pattern in (_LEAD, _FRANK, _UNTYPED))
+    return whole or any(pattern.search(words) for pattern in (_ECG, _OTHER_SIGNAL, _MUSCLE))
 
 
 def _may_be_ecg(channel: Channel) -> bool:
+    words = _words(channel.name)
     return (
         channel.kind.casefold() in ("", "exg", "raw", "signal")
         and may_be_voltage(channel.unit)
-        and not _OTHER.search(_words(channel.name))
+        and not (_DERIVED.search(words) or _OTHER_SIGNAL.search(words))
     )
 
 
@@ -143,7 +170,8 @@ def _matches(channels: Sequence[Channel], lead: str | int) -> list[int]:
         alike = [
             number
             for number, (name, channel) in enumerate(zip(names, channels, strict=True))
-            if text and text.casefold() in (name.casefold(), channel.name.strip().casefold())
+            if text.casefold() in (name.casefold(), channel.name.strip().casefold() or None)
+            or (channel.unit and _words(text) == _words(f"{channel.name} {channel.unit}"))
         ]
         if alike:
             return alike

@@ -4,11 +4,11 @@ import gzip
 import re
 import zlib
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal, cast
 
 Format = Literal["WFDB", "EDF", "ISHNE", "ISHNE annotations", "XDF", "other"]
 
-GZIP_MAGIC = b"\x1f\x8b"
+GZIP_MAGIC = b"\x1f\x8b\x08"
 _HEAD_BYTES = 4096
 
 _EDF = re.compile(rb"(0       |\xffBIOSEMI)[^\n]{160}[\d ]\d\D[\d ]\d\D", re.DOTALL)
@@ -18,17 +18,20 @@ _WFDB = re.compile(
 )
 
 
-def head_of(path: Path, size: int = _HEAD_BYTES) -> bytes:
-    """The first bytes of a file, unpacked if it is compressed with gzip."""
+def open_binary(path: Path) -> BinaryIO:
+    """The file's bytes, unpacked if it is compressed with gzip."""
     with path.open("rb") as file:
-        head = file.read(size)
-    if head.startswith(GZIP_MAGIC):
-        try:
-            with gzip.open(path) as unpacked:
-                return unpacked.read(size)
-        except (gzip.BadGzipFile, EOFError, zlib.error):
-            pass
-    return head
+        packed = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+    return cast(BinaryIO, gzip.open(path)) if packed else path.open("rb")
+
+
+def head_of(path: Path, size: int = _HEAD_BYTES) -> bytes:
+    try:
+        with open_binary(path) as file:
+            return file.read(size)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        with path.open("rb") as file:
+            return file.read(size)
 
 
 def detect(path: Path) -> Format:
@@ -40,7 +43,7 @@ def detect(path: Path) -> Format:
         return "ISHNE annotations"
     if head.startswith(b"XDF:"):
         return "XDF"
-    if _EDF.match(head):
+    if _EDF.match(head) or (suffix in (".edf", ".bdf") and head.startswith((b"0  ", b"\xffBIO"))):
         return "EDF"
     if suffix == ".hea" or (suffix not in (".csv", ".tsv") and _is_wfdb_header(head)):
         return "WFDB"

@@ -1,0 +1,48 @@
+"""The lines of a text file, in whatever encoding it was saved."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from rtaf.sources.detect import head_of, open_binary
+
+CHUNK_CHARS = 1 << 18
+
+_SNIFFED_BYTES = 1 << 16
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def encoding_of(path: Path) -> str | None:
+    """None if the file is not text."""
+    head = head_of(path, _SNIFFED_BYTES)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    # A crash can leave a run of zeros at the end.
+    head = head if encoding else head.rstrip(b"\0")
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        try:
+            codecs.utf_8_decode(head)
+            encoding = "utf-8"
+        except UnicodeDecodeError:
+            # Digits are the same in every legacy code page, and the micro sign is in most.
+            encoding = "cp1252"
+    text = head.decode(encoding, "replace").rstrip("\0")[:4096]
+    odd = sum(not (char.isprintable() or char.isspace()) or char == "\ufffd" for char in text)
+    plain = sum(char.isascii() for char in text)
+    return None if odd > 1 + len(text) / 50 or plain < len(text) / 3 else encoding
+
+
+def chunks(path: Path, encoding: str) -> Iterator[str]:
+    """The text in pieces that end where a line does, unless it is longer than a piece."""
+    with io.TextIOWrapper(open_binary(path), encoding, errors="replace") as file:
+        while text := file.read(CHUNK_CHARS):
+            text += file.readline(CHUNK_CHARS)
+            yield text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")

@@ -1,0 +1,188 @@
+"""Works out the shape of a text table from its first lines."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time
+from itertools import pairwise
+
+import numpy as np
+
+from rtaf.errors import SourceError
+from rtaf.sources.channels import Channel, is_ecg
+from rtaf.sources.recording import MAX_CHANNELS
+from rtaf.sources.text import cells as cell
+from rtaf.sources.text import dialect
+from rtaf.sources.text.headings import find_headings, is_counter_name, is_time_name, seconds_per
+from rtaf.sources.text.preamble import Preamble, read_preamble
+from rtaf.sources.timeline import Stamps
+
+_SAMPLED_CELLS = 20_000
+_SAMPLED_ROWS = 4000
+_MOST_TITLE_LINES = 1000
+_FEWEST_TO_JUDGE = 100
+_SPLIT_NUMBER = re.compile(r"[-+\u2212]?\d+([.,;\t]\d+)?([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Column:
+    channel: Channel
+    """Its kind is `time`, `counter`, `text`, or else that of a signal."""
+    holds: cell.Kind
+    mark: str
+    """The decimal mark."""
+    first_cells: list[str]
+
+    def first_values(self) -> Stamps:
+        """The numbers among its first cells."""
+        numbers = [text for text in self.first_cells if cell.kind_of(text) == "number"]
+        return np.array([_number(text, self.mark) for text in numbers])
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    first_line: int
+    columns: list[Column]
+    fs: float | None
+    clock: datetime | time | None
+    """`fs` and `clock` are what the lines above the table state."""
+
+
+def find_layout(lines: Sequence[str], where: str) -> Layout:
+    """From a file's first lines. Raises `SourceError` if they are no table, or an ambiguous one."""
+    typical = dialect.typical_lines(lines)
+    if any(len(re.findall(r"\d[^\w.]+[\d.]", line)) > 2 * MAX_CHANNELS for line in typical):
+        raise SourceError(f"{where}: its lines are too long; save one sample a line, in columns")
+    separator = dialect.find_separator(typical)
+    kinds = dialect.column_kinds(typical, separator)
+    first = dialect.first_sample_line(lines[:_MOST_TITLE_LINES], separator, kinds)
+    if first is None:
+        raise SourceError(f"{where}: no table of numbers found in it; check that it is the ECG")
+    if len(kinds) > max(len(lines) - first, 64):
+        raise SourceError(
+            f"{where}: {len(kinds)} columns and {len(lines) - first} rows look transposed; "
+            "save one sample a line, with a column for each lead"
+        )
+    above = list(lines[:first])
+    preamble = read_preamble(above)
+    if preamble.unit_line is not None:
+        above = above[preamble.unit_line + 1 :]
+    below = lines[first:][: min(_SAMPLED_ROWS, _SAMPLED_CELLS // len(kinds) + 1)]
+    below = [line for line in below if line.strip() and not dialect.is_comment(line)]
+    if _has_decimal_commas(below, separator, above, preamble, where):
+        separator, kinds = dialect.WHOLE_LINE, ["number"]
+    rows = [dialect.cells_of(line, separator) for line in below]
+    channels = list(preamble.channels) or find_headings(above, separator or ";", len(kinds))
+    if not channels and _is_numbered_heading(rows[0], len(kinds)):
+        channels, first = [Channel(name or "index") for name in rows.pop(0)], first + 1
+    if separator == "," and (not channels or len(channels) < len(kinds)):
+        _refuse_split_decimals(rows, where)
+    channels += [Channel(preamble.lead if len(kinds) == 1 else "")] * (len(kinds) - len(channels))
+    columns = [
+        _column(
+            channel,
+            kinds[at] if at < len(kinds) else "number",
+            [row[at] for row in rows if at < len(row)],
+            preamble.unit,
+        )
+        for at, channel in enumerate(channels)
+    ]
+    first = _with_empty_rows(lines, first, separator)
+    return Layout(separator, first, columns, preamble.fs, preamble.clock)
+
+
+def _column(channel: Channel, holds: cell.Kind, cells: list[str], unit: str) -> Column:
+    mark = cell.decimal_mark([text for text in cells if cell.kind_of(text) == "number"])
+    column = Column(channel, holds, mark, cells)
+    if kind := "" if channel.kind else _role(column):
+        return replace(column, channel=replace(channel, kind=kind))
+    return replace(column, channel=replace(channel, unit=channel.unit or unit))
+
+
+def _role(column: Column) -> str:
+    """Empty for a signal."""
+    name, unit = column.channel.name, column.channel.unit
+    if column.holds != "number":
+        return "time" if column.holds == "clock" else "text"
+    if is_time_name(name) and not is_ecg(Channel(name.casefold().replace("time", ""), unit)):
+        return "time"
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(column.first_values())
+    rising = bool(len(steps)) and np.mean(steps >= 0) > 0.99 and steps.max() > 0
+    if seconds_per(unit):
+        return "time" if rising else ""
+    counting = bool(len(steps)) and np.mean(steps == 1) > 0.9
+    if (is_counter_name(name) and (rising or counting)) or (counting and not name):
+        return "counter"
+    # No ECG rises for long, but a dead or drifting lead can stand still and then step.
+    steady = rising and (np.mean(steps > 0) > 0.9 or np.count_nonzero(steps) >= 10)
+    return "time" if steady and not is_ecg(column.channel) and not unit else ""
+
+
+def _number(text: str, mark: str) -> float:
+    try:
+        return cell.number(text, mark)
+    except ValueError:
+        return np.nan
+
+
+def _has_decimal_commas(
+    lines: Sequence[str], separator: str, above: Sequence[str], preamble: Preamble, where: str
+) -> bool:
+    """Whether lines like `-180,596` hold one number each, and not two."""
+    bare = [line.replace('"', "").strip(",;\t ") for line in lines]
+    bare = [line for line in bare if cell.kind_of(line) != "missing"]
+    pairs = [line.split(separator) for line in bare if _SPLIT_NUMBER.fullmatch(line)]
+    whole, pairs = len(pairs), [pair for pair in pairs if len(pair) == 2]
+    if not pairs or whole < 0.9 * len(bare) or find_headings(above, separator, 2):
+        return False
+    if all(
+        float(a[0].replace("\u2212", "-")) < float(b[0].replace("\u2212", "-"))
+        for a, b in pairwise(pairs)
+    ):
+        return separator == "," and len(pairs) < len(bare) / 2
+    if preamble.unit_line is not None and preamble.lead:
+        return True
+    if separator != ",":
+        return False
+    if any(left == "-0" or re.match(r"0\d|.*[eE]", right) for left, right in pairs):
+        return True
+    if whole - len(pairs) > 2 or find_headings(above, ";", 1):
+        return True
+    # A tenth of all fractions would have begun with a zero.
+    if len({right for _, right in pairs if len(right) > 1}) > 10 and len(pairs) >= _FEWEST_TO_JUDGE:
+        return False
+    raise SourceError(
+        f"{where}: its commas may part two columns or be decimal commas; add a first line that "
+        "names the columns, such as ECG or I,II"
+    )
+
+
+def _refuse_split_decimals(rows: Sequence[Sequence[str]], where: str) -> None:
+    """Decimal commas in a table that commas also separate make twice the columns."""
+    cells = [text for row in rows for text in row[1:] if cell.kind_of(text) == "number"]
+    if not any("." in text or "," in text for text in cells):
+        led_by_zero = sum(bool(re.match(r"0\d", text)) for text in cells)
+        if len(cells) / 200 < led_by_zero < len(cells):
+            raise SourceError(
+                f"{where}: commas seem to mark both columns and decimals; save it with semicolons "
+                "between the columns, or with decimal points"
+            )
+
+
+def _is_numbered_heading(row: Sequence[str], width: int) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, after an empty cell if it writes its index."""
+    names = list(row[1:] if row and not row[0] else row)
+    counts = ([str(start + n) for n in range(len(names))] for start in (0, 1))
+    return len(row) == width > 1 and names in counts
+
+
+def _with_empty_rows(lines: Sequence[str], first: int, separator: str) -> int:
+    """A row or two of empty cells above the samples is spacing; more are missing samples."""
+    start = first
+    while (
+        start and lines[start - 1].strip(" ") and not dialect.cells_of(lines[start - 1], separator)
+    ):
+        start -= 1
+    return start if first - start > 3 else first
