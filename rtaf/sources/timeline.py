@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,17 +32,19 @@ class _Stretch:
     """The sum of products of rows and stamps about their means."""
 
     def add(self, rows: NDArray[np.int64], stamps: Stamps) -> None:
-        if not len(rows):
-            return
-        row, stamp = float(rows.mean()), float(stamps.mean())
-        share = len(rows) / (self.count + len(rows))
-        row_shift, stamp_shift = row - self.mean_row, stamp - self.mean_stamp
-        self.spread += float((rows - row) @ (rows - row)) + row_shift**2 * self.count * share
-        self.moment += float((rows - row) @ (stamps - stamp))
-        self.moment += row_shift * stamp_shift * self.count * share
+        if len(rows):
+            row, stamp = float(rows.mean()), float(stamps.mean())
+            spread, moment = (rows - row) @ (rows - row), (rows - row) @ (stamps - stamp)
+            self.join(_Stretch(0, 0.0, len(rows), row, stamp, float(spread), float(moment)))
+
+    def join(self, later: "_Stretch") -> None:
+        share = later.count / (self.count + later.count)
+        row_shift, stamp_shift = later.mean_row - self.mean_row, later.mean_stamp - self.mean_stamp
+        self.spread += later.spread + row_shift**2 * self.count * share
+        self.moment += later.moment + row_shift * stamp_shift * self.count * share
         self.mean_row += row_shift * share
         self.mean_stamp += stamp_shift * share
-        self.count += len(rows)
+        self.count += later.count
 
     def lag(self, fs: float) -> float:
         """By how many samples' time its stamps are ahead of their rows."""
@@ -76,12 +79,12 @@ class Timeline:
     def rate(self) -> float:
         """The least-squares rate over the whole span, gaps apart; NaN if time does not advance."""
         self._take()
-        spread = sum(part.spread for part in self._stretches)
-        moment = sum(part.moment for part in self._stretches)
-        if not moment > 0 or not math.isfinite(fs := spread / moment):
-            return math.nan
+        self._join_late_bursts()
+        fs = self._slope()
+        if not fs > 1:
+            return fs
         # A whole number that the stamps cannot tell from the estimate is the device's own rate.
-        drift = abs(fs - round(fs)) * self._rows / fs**2 if fs > 1 else math.inf
+        drift = abs(1 - round(fs) / fs) * self._rows / fs
         if drift <= min(max(self._slack, 2e-6), 0.25 / fs):
             return float(round(fs))
         return float(f"{fs:.9g}")
@@ -91,15 +94,30 @@ class Timeline:
         if math.isnan(fs := self.rate()):
             return []
         jumps = []
-        for before, after in zip(self._stretches, self._stretches[1:], strict=False):
+        for before, after in pairwise(self._stretches):
             length = after.step_before * fs - 1
-            if self._bursts and before.count and after.count and length > 0:
-                # A burst that is only late is followed by others that catch up.
-                length = min(after.lag(fs) - before.lag(fs), length)
-                if length < self._longest_step * fs / 3:
-                    continue
+            if self._bursts and before.count and after.count:
+                length = min(after.lag(fs) - before.lag(fs), length + self._slack * fs)
             jumps.append((after.first_row, length))
         return without_outliers(jumps, 1, tolerance=max(0.5, 2 * self._slack * fs))
+
+    def _slope(self) -> float:
+        spread = sum(part.spread for part in self._stretches)
+        moment = sum(part.moment for part in self._stretches)
+        return spread / moment if moment > 1e-100 else math.nan
+
+    def _join_late_bursts(self) -> None:
+        """A burst that is only late is followed by others that catch up, so it makes no gap."""
+        if not self._bursts or math.isnan(fs := self._slope()):
+            return
+        kept = self._stretches[:1]
+        for part in self._stretches[1:]:
+            shift = abs(part.lag(fs) - kept[-1].lag(fs)) / fs
+            if part.count and kept[-1].count and shift < self._longest_step / 3:
+                kept[-1].join(part)
+            else:
+                kept.append(part)
+        self._stretches = kept
 
     def _take(self) -> None:
         stamps = np.concatenate([[self._last + self._origin], *self._waiting])
@@ -115,9 +133,10 @@ class Timeline:
             self._learn(np.diff(stamps[1:]))
         stamps -= self._origin
         steps, stamps = np.diff(stamps), stamps[1:]
-        # Of a burst, only the first stamp is news.
-        rows = np.flatnonzero(steps > self._slack / 2) if self._bursts else np.arange(len(steps))
-        jumps = np.flatnonzero(np.abs(steps) > self._longest_step)
+        jumped = np.abs(steps) > self._longest_step
+        # Of a burst only the first stamp is news, and after a jump it may not be the first.
+        news = (steps > self._slack / 2) & ~jumped if self._bursts else np.ones_like(jumped)
+        rows, jumps = np.flatnonzero(news), np.flatnonzero(jumped)
         for jump, part in zip([-1, *jumps], np.split(rows, rows.searchsorted(jumps)), strict=True):
             if jump >= 0:
                 self._stretches.append(_Stretch(self._rows + int(jump), float(steps[jump])))
@@ -136,8 +155,11 @@ class Timeline:
         self._bursts = usual <= 0 or (usual < mean / 2 and len(long) >= _FEWEST_BURSTS)
         if self._bursts or jitter > 0.75 * usual:
             self._bursts = True
-            self._slack = float(np.median(long)) if len(long) else usual
-            self._longest_step = max(1.5 * self._slack, 0.1)
+            early, self._slack = np.quantile(long if len(long) else usual, [0.05, 0.5]).tolist()
+            lateness = max(
+                self._slack / 2, 4 * (self._slack - early), -4 * np.quantile(steps, 0.001)
+            )
+            self._longest_step = max(self._slack + lateness, 0.1)
             return
         # Stamps rounded to about one period step by one unit or two, with nothing lost.
         doubled = float(np.mean(np.abs(steps - 2 * usual) < usual / 4)) > 0.01

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from rtaf.sources.recording import Recording, Track
 from rtaf.sources.spool import Spool
 from rtaf.sources.text.decoding import chunks
@@ -36,16 +38,25 @@ class TextFile(Recording):
         layout = self._layout
         for at in picked:
             if layout.columns[at].holds != "number":
-                raise self.error(f"column {at} holds no numbers; choose another with --leads")
+                raise self.error(
+                    f"column {at} does not hold numbers; mend it, or choose other --leads"
+                )
         timing = find_timing(self, layout.columns, layout.fs or fs)
         if timing is None and not (layout.fs or fs):
             raise self.error("no sampling rate: it states none and has no time column; give --fs")
         self.clock = start_clock(layout.columns, timing) or layout.clock
         parser, spool = RowParser(layout, picked, timing), Spool(self, len(picked))
+        filled = np.zeros(len(picked), bool)
         for lines in self._sample_lines(parser):
             rows = parser.parse(lines)
+            filled |= np.isfinite(rows[:, : len(picked)]).any(axis=0)
             spool.add(rows[:, : len(picked)], timing.seconds(rows[:, -1]) if timing else None)
         spool.rows -= parser.empty_tail
+        if not filled.all():
+            empty = ", ".join(str(at) for at in np.compress(~filled, picked))
+            if not filled.any():
+                raise self.error(f"column {empty} holds no numbers; check it, or give --leads")
+            self.warn(f"column {empty} is empty")
         self._report(parser, spool.rows, timed=timing is not None)
         if timing is None:
             return spool.track(layout.fs or fs, None, trust_stated=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
@@ -13,17 +14,22 @@ _LONGEST_CELL = 64
 _MISSING = frozenset(
     ("", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "\\n")
 ) | {"inf", "-inf", "+inf", "infinity", "-infinity"}
-_SPACERS = "' \u2019\u00a0\u202f\u2009"
+_SPACERS = "' \u2019"
 _NUMBER = re.compile(
     rf"[-+\u2212]?((\d{{1,3}}([.,{_SPACERS}]\d{{3}})+|\d+)(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?",
     re.IGNORECASE | re.ASCII,
 )
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _GROUPED = {mark: re.compile(rf"\D?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _TO_PLAIN = {
     mark: str.maketrans({"\u2212": "-", mark: ".", other: None} | dict.fromkeys(_SPACERS))
     for mark, other in (".,", ",.")
 }
-DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+DATE = (
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+    r"|\d\d?[- /][A-Za-z]{3,9}[- /]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
+)
 _CLOCK = re.compile(
     rf"\[?(?:(?P<before>{DATE})[T_, ]+)?(?P<a>\d{{1,5}}):(?P<b>\d\d?)(?::(?P<c>\d\d?))?"
     r"(?:[.,:](?P<fraction>\d+))?\s*(?P<half>[ap]m)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?"
@@ -34,7 +40,13 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def clean(cell: str) -> str:
-    return cell.strip().strip("'\"").strip()
+    cell = cell.strip().strip("'\"").strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell)
+    # A spreadsheet's accounting formats write -1.5 as (1.5) or 1.5-.
+    if cell.endswith((")", "-")) and (negative := _ACCOUNTING.fullmatch(cell)):
+        return f"-{negative[1] or negative[2]}"
+    return cell
 
 
 def kind_of(cell: str) -> Kind:
@@ -109,7 +121,7 @@ def clock_of(cell: str, day: str = "") -> datetime | time | None:
     The date is left out where day and month could be either way round.
     """
     found = _CLOCK.fullmatch(cell)
-    if is_iso(cell):
+    if ":" in cell and is_iso(cell):
         return datetime.fromisoformat(cell)
     if not found or not (found["c"] or found["before"]):
         return None
@@ -129,6 +141,9 @@ def from_unix(seconds: float) -> datetime | None:
 
 def _date(text: str) -> date | None:
     with suppress(ValueError, OverflowError):
+        if month := re.search(r"[a-z]{3}", text.lower()):
+            day, year = map(int, re.findall(r"\d+", text))
+            return date(year, _MONTHS.index(month[0]) + 1, day) if year > 999 else None
         first, second, third = map(int, re.split(r"[-/.]", text))
         if first > 31:
             return date(first, second, third)

@@ -15,10 +15,13 @@ COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLED_LINES = 60
 _RUN = 3
+_FILLER = ' \t,;|"-'
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
 
 # Between spaces, a date stays with its time and a name with its unit.
 _SPACED_CELL = re.compile(
-    rf"""'[^']*'|"[^"]*"|\[[^\]]*\]|{DATE} \d+:\S+(?: [AP]M)?|\S+(?: [(\[][^\d\s][^)\]]*[)\]])?"""
+    rf"""'[^']{{,99}}'|"[^"]{{,99}}"|\[[^\]]{{,99}}\]|{DATE} \d+:\S+(?: [AP]M)?"""
+    r"|\S+(?: [(\[][^\d\s][^)\]]{,20}[)\]])?"
 )
 
 
@@ -45,7 +48,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
-    return line.startswith(COMMENT_MARKS) and not line.startswith(("#N/A", "#NV"))
+    return line.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def typical_lines(lines: Sequence[str]) -> list[str]:
@@ -87,20 +90,34 @@ def column_kinds(typical: Sequence[str], separator: str) -> list[Kind]:
 
 def first_sample_line(lines: Sequence[str], separator: str, kinds: Sequence[Kind]) -> int | None:
     """Where the first run of lines begins that look like the typical ones."""
-    run: list[int] = []
-    for at, line in enumerate(lines):
-        if is_comment(line) or not (cells := cells_of(line, separator)):
-            continue
-        pairs = [
-            (kind_of(c), kind) for c, kind in zip(cells, kinds, strict=False) if kind != "text"
-        ]
-        fits = [found in (kind, "missing") for found, kind in pairs]
-        # A lone number is a title if the rows are wider, unless empty cells follow it.
-        whole = len(cells) > 1 or len(kinds) == 1 or bool(run) or separator in line.strip(" ")
-        if fits and fits[0] and 2 * sum(fits) >= len(fits) and whole:
-            run.append(at)
-        elif len(run) < _RUN - 1:
-            run = []
-        if len(run) == _RUN:
+    rows = [(at, line) for at, line in enumerate(lines) if not is_comment(line)]
+    rows = [(at, line) for at, line in rows if line.strip(_FILLER)]
+    run = 0
+    for end, (_, line) in enumerate(rows, 1):  # noqa: B007
+        run = run + 1 if all(_fits(line, separator, kinds)) else 0
+        if run == _RUN:
             break
-    return run[0] if run else None
+    if not run:
+        return None
+    first = end - run
+    while first and _is_spoilt_sample(rows[first - 1][1], separator, kinds):
+        first -= 1
+    return rows[first][0]
+
+
+def _fits(line: str, separator: str, kinds: Sequence[Kind]) -> list[bool]:
+    """For each cell in a column of values, whether it holds what the column does."""
+    cells = cells_of(line, separator)
+    # A lone number is a title if the rows are wider, unless empty cells follow it.
+    if len(cells) == 1 < len(kinds) and separator not in line.strip(" "):
+        return [False]
+    pairs = [(cell, kind) for cell, kind in zip(cells, kinds, strict=False) if kind != "text"]
+    return [kind_of(cell) in (kind, "missing") for cell, kind in pairs] or [False]
+
+
+def _is_spoilt_sample(line: str, separator: str, kinds: Sequence[Kind]) -> bool:
+    """Whether a line just above the samples is one of them, with a bad cell, and not a heading."""
+    fits, cells = _fits(line, separator, kinds), cells_of(line, separator)
+    values = sum(kind_of(cell) in ("number", "clock") for cell in cells)
+    begins_like_one = bool(cells and re.search(r"^[-#\d]|\d[.,]\d", cells[0]))
+    return all(fits) or (begins_like_one and 2 * min(values, sum(fits)) >= len(fits))

@@ -53,7 +53,7 @@ def find_headings(lines: Sequence[str], separator: str, width: int) -> list[Chan
         (_heading_cells(line, separator, width), is_comment(line))
         for line in reversed(lines[-_MOST_LINES:])
     ]
-    rows = [(cells, comment) for cells, comment in rows if cells]
+    rows = [(cells, comment) for cells, comment in rows if "".join(cells).strip("-")]
     units: list[str] = []
     if len(rows) > 1 and _is_units_row(rows[0][0]) and len(rows[1][0]) >= width:
         units = [cell.strip("()[]") for cell in rows.pop(0)[0]]

@@ -9,17 +9,18 @@ from itertools import pairwise
 import numpy as np
 
 from rtaf.errors import SourceError
-from rtaf.sources.channels import Channel, is_ecg
-from rtaf.sources.recording import MAX_CHANNELS
+from rtaf.sources.channels import Channel, is_ecg, is_familiar
 from rtaf.sources.text import cells as cell
 from rtaf.sources.text import dialect
 from rtaf.sources.text.headings import find_headings, is_counter_name, is_time_name, seconds_per
 from rtaf.sources.text.preamble import Preamble, read_preamble
 from rtaf.sources.timeline import Stamps
+from rtaf.sources.units import millivolts_per
 
 _SAMPLED_CELLS = 20_000
 _SAMPLED_ROWS = 4000
 _MOST_TITLE_LINES = 1000
+_LONGEST_LINE = 20_000
 _FEWEST_TO_JUDGE = 100
 _SPLIT_NUMBER = re.compile(r"[-+\u2212]?\d+([.,;\t]\d+)?([eE][-+]?\d+)?")
 
@@ -52,7 +53,7 @@ class Layout:
 def find_layout(lines: Sequence[str], where: str) -> Layout:
     """From a file's first lines. Raises `SourceError` if they are no table, or an ambiguous one."""
     typical = dialect.typical_lines(lines)
-    if any(len(re.findall(r"\d[^\w.]+[\d.]", line)) > 2 * MAX_CHANNELS for line in typical):
+    if any(len(line) > _LONGEST_LINE for line in typical):
         raise SourceError(f"{where}: its lines are too long; save one sample a line, in columns")
     separator = dialect.find_separator(typical)
     kinds = dialect.column_kinds(typical, separator)
@@ -88,6 +89,9 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
         )
         for at, channel in enumerate(channels)
     ]
+    # A lone column is the signal, even if it begins with minutes of missing samples.
+    if len(columns) == 1 and columns[0].channel.kind == "text":
+        columns = [replace(columns[0], channel=channels[0])]
     first = _with_empty_rows(lines, first, separator)
     return Layout(separator, first, columns, preamble.fs, preamble.clock)
 
@@ -95,7 +99,7 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
 def _column(channel: Channel, holds: cell.Kind, cells: list[str], unit: str) -> Column:
     mark = cell.decimal_mark([text for text in cells if cell.kind_of(text) == "number"])
     column = Column(channel, holds, mark, cells)
-    if kind := "" if channel.kind else _role(column):
+    if kind := "" if channel.kind or is_ecg(channel) else _role(column):
         return replace(column, channel=replace(channel, kind=kind))
     return replace(column, channel=replace(channel, unit=channel.unit or unit))
 
@@ -105,10 +109,12 @@ def _role(column: Column) -> str:
     name, unit = column.channel.name, column.channel.unit
     if column.holds != "number":
         return "time" if column.holds == "clock" else "text"
-    if is_time_name(name) and not is_ecg(Channel(name.casefold().replace("time", ""), unit)):
+    if not len(values := column.first_values()) and not (name and is_familiar(name)):
+        return "text"
+    if is_time_name(name) and not millivolts_per(unit):
         return "time"
     with np.errstate(invalid="ignore"):
-        steps = np.diff(column.first_values())
+        steps = np.diff(values)
     rising = bool(len(steps)) and np.mean(steps >= 0) > 0.99 and steps.max() > 0
     if seconds_per(unit):
         return "time" if rising else ""
@@ -117,7 +123,7 @@ def _role(column: Column) -> str:
         return "counter"
     # No ECG rises for long, but a dead or drifting lead can stand still and then step.
     steady = rising and (np.mean(steps > 0) > 0.9 or np.count_nonzero(steps) >= 10)
-    return "time" if steady and not is_ecg(column.channel) and not unit else ""
+    return "time" if steady and not unit else ""
 
 
 def _number(text: str, mark: str) -> float:
@@ -135,13 +141,16 @@ def _has_decimal_commas(
     bare = [line for line in bare if cell.kind_of(line) != "missing"]
     pairs = [line.split(separator) for line in bare if _SPLIT_NUMBER.fullmatch(line)]
     whole, pairs = len(pairs), [pair for pair in pairs if len(pair) == 2]
-    if not pairs or whole < 0.9 * len(bare) or find_headings(above, separator, 2):
-        return False
-    if all(
-        float(a[0].replace("\u2212", "-")) < float(b[0].replace("\u2212", "-"))
-        for a, b in pairwise(pairs)
+    if (
+        not pairs
+        or "." in "".join(bare)
+        or whole < 0.9 * len(bare)
+        or find_headings(above, separator, 2)
     ):
-        return separator == "," and len(pairs) < len(bare) / 2
+        return False
+    lefts = [float(left.replace("\u2212", "-")) for left, _ in pairs]
+    if len(lefts) > 2 and all(before < after for before, after in pairwise(lefts)):
+        return False
     if preamble.unit_line is not None and preamble.lead:
         return True
     if separator != ",":

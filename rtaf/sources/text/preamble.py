@@ -24,7 +24,7 @@ _HERTZ = re.compile(rf"{_VALUE}\W{{0,3}}(k?)(hertz|hz|sps|гц|герц|赫兹|�
 _RATE_KEY = r"sampl\w*[ _-]?(?:rate|freq\w*)|\bfs\b|\bsrate|abtast|messrate|chantillonnage|muestreo"
 _KEYED_RATE = re.compile(rf"(?:{_RATE_KEY})\w*(?:\W*(?:in )?hz)?\W+{_VALUE}\W*$")
 _OTHER_RATE = re.compile(r"filt|notch|pass|mains|line|netz|band|cut|heart|puls|\b[hl]pf?\b")
-_PAIR = re.compile(r"\W*(\w[^,;:=|\t\"]*?)\"?\s*[,;:=|\t]+\s*\"?([^,;|\t\"]+?)[\",;|\s]*")
+_PAIR = re.compile(r"\W*(\w[^,;:=|\t\"]*?)\"?\s*[,;:=|\t]+\s*\"?([^,;|\t\"]+)\"?([,;|\t].*)?")
 _UNIT_KEY = re.compile(r"\bunit|einheit|unidad|eenheid|enhe[dt]|единиц|単位|单位")
 _START_KEY = re.compile(r"record(ed|ing) (date|time)|start|aufzeichnungsdatum|enregistrement")
 

@@ -30,12 +30,21 @@ class RowParser:
             *([timing.parse] if timing else []),
         ]
         self._line = layout.first_line
+        numbers = [
+            layout.columns[at] for at in self._wanted if layout.columns[at].holds == "number"
+        ]
+        self._commas = any(column.mark == "," for column in numbers)
+        # Points beside decimal commas may set thousands apart, which NumPy cannot know.
+        points = any("." in text for column in numbers for text in column.first_cells)
+        self._plain = self._separator != WHOLE_LINE and not (
+            self._commas and (points or self._separator == ",")
+        )
         self.faults: Counter[Fault] = Counter()
         self.first_fault: dict[Fault, int] = {}
         """The line, from 1, of the first fault of each kind."""
         self.empty_tail = 0
         """How many of the last rows given had nothing in any cell."""
-        self._blanks: list[int] = []
+        self._blanks = self._first_blank = 0
 
     def parse(self, lines: list[str]) -> Rows:
         rows = self._all_at_once(lines)
@@ -54,24 +63,17 @@ class RowParser:
 
     def _all_at_once(self, lines: list[str]) -> Rows | None:
         """NumPy's parser, for lines that hold plain numbers and nothing odd; else None."""
-        separator, text = self._separator, "\n".join(lines)
-        columns = [self._layout.columns[at] for at in self._wanted]
-        marks = {column.mark for column in columns if column.holds == "number"}
-        if separator == WHOLE_LINE or not lines or not lines[0].strip():
+        if not self._plain or not lines or not lines[0].strip(" \t\"'"):
             return None
-        count = len(split(lines[0], separator))
-        if separator != SPACES and text.count(separator) != (count - 1) * len(lines):
+        separator, text, timing = self._separator, "\n".join(lines), self._timing
+        cells = split(lines[0], separator)
+        even = separator == SPACES or text.count(separator) == (len(cells) - 1) * len(lines)
+        if not even or self._is_misshapen(cells):
             return None
-        if "," in marks:
-            if separator == "," or any(
-                "." in x for c in columns if c.mark == "," for x in c.first_cells
-            ):
-                return None
-            text = text.replace(",", ".") if marks == {","} else text
-        timing = self._timing
-        clocks: Any = (
-            {timing.column: timing.parse} if timing and columns[-1].holds == "clock" else None
-        )
+        text = text.replace(",", ".") if self._commas else text
+        clocks: Any = None
+        if timing and self._layout.columns[timing.column].holds == "clock":
+            clocks = {timing.column: timing.parse}
         try:
             rows: Rows = np.loadtxt(
                 text.replace('"', "").replace("'", "").split("\n"),
@@ -82,7 +84,7 @@ class RowParser:
                 usecols=None if separator == SPACES else self._wanted,
                 ndmin=2,
             )
-        except (ValueError, UserWarning):
+        except ValueError:
             return None
         if len(rows) != len(lines) or (separator == SPACES and rows.shape[1] != self._width):
             return None
@@ -92,9 +94,8 @@ class RowParser:
         rows = []
         for number, line in enumerate(lines, self._line + 1):
             if not line.strip(" " if self._width > 1 else None):
-                self._blanks = (
-                    [self._blanks[0] + 1, self._blanks[1]] if self._blanks else [1, number]
-                )
+                self._first_blank = self._first_blank or number
+                self._blanks += 1
             elif not is_comment(line) and (row := self._row(line, number)) is not None:
                 rows.append(row)
         return np.array(rows, float).reshape(-1, len(self._wanted))
@@ -141,8 +142,8 @@ class RowParser:
         """Blank lines count only once a sample follows them."""
         self.empty_tail = 0
         if self._blanks:
-            self._count("blank", self._blanks[1], self._blanks[0])
-            self._blanks = []
+            self._count("blank", self._first_blank, self._blanks)
+            self._blanks = 0
 
     def _count(self, fault: Fault, line: int, times: int = 1) -> None:
         self.faults[fault] += times

@@ -75,7 +75,7 @@ def read_header(path: Path) -> Header:
     lines = [line for line in stripped if line and not line.startswith("#")]
     if not lines or not (record := _RECORD.fullmatch(lines.pop(0))):
         raise damaged("it does not begin with a record's name and its number of signals")
-    rate, length, *when = [*(record[3] or "").split(), "", "", "", ""]
+    rate, length, hour, day = [*(record[3] or "").split(), "", "", "", ""][:4]
     frame_rate = _number(rate.split("/")[0], _DEFAULT_RATE_HZ)
     if not frame_rate > 0:
         raise damaged("its sampling rate is not a positive number")
@@ -93,7 +93,7 @@ def read_header(path: Path) -> Header:
     else:
         signals = [_signal(line) for line in lines[:count]]
     frames = int(length) if re.fullmatch(r"\d{1,18}", length) else -1 if length else 0
-    return Header(path, frame_rate, frames or None, _clock(*when[:2]), (*signals,), (*segments,))
+    return Header(path, frame_rate, frames or None, _clock(hour, day), (*signals,), (*segments,))
 
 
 def _signal(line: str) -> Signal:

@@ -1,0 +1,120 @@
+"""How long a day of two-lead 128 Hz ECG takes to read, and its results to write.
+
+Times are CPU seconds on one core, with the file in the page cache. Memory is the most that Python
+and NumPy hold at once. Run it with `python -m bench.reading`.
+"""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import wfdb
+
+from bench.common import Row, print_rows
+from bench.sample_files import write_edf, write_ishne, write_xdf
+from rtaf import open_source
+from rtaf.batch import BEAT_DTYPE, Batch, update_dtype
+from rtaf.settings import Settings
+from rtaf.sinks import Context
+from rtaf.sinks.folder import OutputFolder
+from rtaf.sinks.signal_file import write_signal
+from rtaf.sources.base import SourceInfo
+from rtaf.sources.simulator import simulate
+from rtaf.summary import Summary
+
+FS = 128
+HOURS = 24
+TARGET_S = 1.0
+
+
+def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _cost(work: Callable[[], object]) -> tuple[float, str]:
+    seconds = _seconds(work)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, f"{seconds:.2f} s, {peak / 2**20:.0f} MiB"
+
+
+def _read(path: Path, samples: int) -> None:
+    if sum(map(len, open_source(path))) < samples:
+        raise AssertionError(f"{path.name} was not read to its end")
+
+
+def _read_with_wfdb(header: Path, samples: int) -> None:
+    for first in range(0, samples, 1 << 18):
+        wfdb.rdrecord(str(header.with_suffix("")), first, min(first + (1 << 18), samples))
+
+
+def _write_212(folder: Path, hour: np.ndarray) -> Path:
+    """An hour as wfdb packs it, repeated."""
+    wfdb.wrsamp("packed", FS, ["mV"] * 2, ["II", "V1"], hour, fmt=["212"] * 2, write_dir=folder)
+    header, signal = folder / "packed.hea", folder / "packed.dat"
+    signal.write_bytes(signal.read_bytes() * HOURS)
+    header.write_text(header.read_text().replace(f" {len(hour)}", f" {HOURS * len(hour)}", 1))
+    return header
+
+
+def _reading(folder: Path) -> Iterator[Row]:
+    hour = np.tile(simulate(60, FS).ecg, (60, 1)).astype(np.float32)
+    day = np.tile(hour, (HOURS, 1))
+    onsets = [second + 60 * (second // 3600) for second in range(len(day) // FS)]
+    days = {
+        "WFDB 16": write_signal(folder / "day.hea", day, FS, ["II", "V1"])[0],
+        "WFDB 212": _write_212(folder, hour),
+        "EDF+C": write_edf(folder / "c.edf", day, FS),
+        "EDF+D": write_edf(folder / "d.edf", day, FS, onsets),
+        "ISHNE": write_ishne(folder / "day.ecg", day, FS),
+    }
+    for name, path in days.items():
+        seconds, result = _cost(partial(_read, path, len(day)))
+        beside = ""
+        if path.suffix == ".hea":
+            beside = f"wfdb: {_seconds(partial(_read_with_wfdb, path, len(day)), 1):.2f} s"
+        yield Row(f"Read a day of {name}", result, beside, f"{TARGET_S:g} s", seconds < TARGET_S)
+    hours = {
+        "CSV": write_signal(folder / "hour.csv", hour, FS, ["II", "V1"])[0],
+        "XDF": write_xdf(folder / "hour.xdf", hour, FS),
+    }
+    for name, path in hours.items():
+        yield Row(f"Read an hour of {name}", _cost(partial(_read, path, len(hour)))[1])
+
+
+def _write_results(folder: Path) -> None:
+    """A day of AF at 90 bpm, in batches of half an hour."""
+    info = SourceInfo("day", "WFDB", FS, ("II", "V1"), start_time=np.datetime64(0, "s").item())
+    updates, beats = np.zeros(1440, update_dtype(2)), np.zeros(2700, BEAT_DTYPE)
+    for name in ("frequency", "confidence", "amplitude", "concentration", "heart_rate", "quality"):
+        updates[name] = np.random.default_rng(0).uniform(3, 12, len(updates))
+    updates["status"], updates["lead"], beats["kind"] = "ok", "V1", "normal"
+    sink = OutputFolder(folder)
+    sink.open(Context(info, Settings(), Summary(), print))
+    for start in range(0, 3600 * HOURS, 1800):
+        for rows in (updates, beats):
+            rows["time"] = start + np.linspace(0, 1800, len(rows) + 1)[1:]
+        sink.write(Batch(beats, updates))
+    sink.close()
+
+
+def rows() -> list[Row]:
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        writing = _cost(partial(_write_results, folder / "out"))[1]
+        return [*_reading(folder), Row("Write a day's tables and annotations", writing)]
+
+
+if __name__ == "__main__":
+    print_rows(rows())

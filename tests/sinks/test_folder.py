@@ -1,0 +1,124 @@
+import csv
+import json
+from dataclasses import replace
+from datetime import UTC, datetime, time
+
+import numpy as np
+import pytest
+import wfdb
+from numpy.testing import assert_allclose
+
+import rtaf
+from rtaf.batch import BEAT_DTYPE, Batch
+from rtaf.session import Session
+from rtaf.settings import Settings
+from rtaf.sinks.annotations import AnnotationWriter
+from rtaf.sinks.folder import OutputFolder
+from rtaf.sinks.tables import clock_times
+from rtaf.sources.base import SourceInfo
+from rtaf.sources.simulator import simulate
+
+INFO = SourceInfo("a b", "WFDB", 130.25, ("=II", "V,1"), start_time=datetime(2024, 3, 14, 23, 59))
+SETTINGS = Settings(assume_af=True)
+NOTE = '=1+1, "é"\n' + "x" * 300
+
+
+def table(folder, name):
+    with (folder / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder, ecg = tmp_path_factory.mktemp("out") / "new", simulate(90, INFO.fs).ecg.copy()
+    ecg[4000:6000] = np.nan
+    with Session(replace(INFO, offset=100.0), SETTINGS, [OutputFolder(folder)]) as session:
+        session.push(ecg[:1042])
+        session.mark(NOTE)
+        session.push(ecg[1042:])
+    return folder, rtaf.analyze(ecg, INFO.fs, assume_af=True)
+
+
+def test_the_tables_hold_the_results_with_clock_times(written):
+    folder, result = written
+    updates = table(folder, "updates")
+    found = [float(row["frequency"] or "nan") for row in updates]
+    assert_allclose(found, result.updates["frequency"], atol=1e-4)
+    assert [row["clock"] for row in updates if row["time"] == "61.250"] == [
+        "2024-03-15T00:00:01.250"
+    ]
+    assert {row["lead"] for row in updates} <= {"'=II", "V,1", "separated", ""}
+    for name, field in (("beats", "time"), ("episodes", "end"), ("gaps", "duration")):
+        found = [float(row[field]) for row in table(folder, name)]
+        assert found
+        assert_allclose(found, getattr(result, name)[field], atol=1e-3)
+    assert table(folder, "marks")[0]["note"] == "'" + NOTE.replace("\n", "?")
+
+
+def test_the_summary_holds_versions_and_settings(written):
+    folder, result = written
+    summary = json.loads((folder / "summary.json").read_text())
+    assert (summary["format_version"], summary["rtaf_version"]) == (1, rtaf.__version__)
+    assert summary["settings"] == {"method": "auto", "assume_af": True, "without": []}
+    assert summary["recording"]["offset"] == 100
+    assert summary["frequency"] == pytest.approx(result.frequency, abs=1e-5)
+
+
+def test_wfdb_reads_the_annotations_back(written):
+    folder, result = written
+    notes = wfdb.rdann(str(folder / "a_b"), "rtaf")
+    times, symbols, texts = notes.sample / notes.fs - 100, np.array(notes.symbol), notes.aux_note
+    assert notes.fs == INFO.fs
+    assert (np.diff(times) >= 0).all()
+    assert_allclose(times[np.isin(symbols, list("NVQ"))], result.beats["time"], atol=0.004)
+    assert [text for text in texts if text[:1] == "("] == ["(AFIB", "(N"] * len(result.episodes)
+    assert_allclose(
+        times[symbols == "+"], np.ravel(result.episodes[["start", "end"]].tolist()), atol=0.01
+    )
+    given = result.updates["frequency"][np.isfinite(result.updates["frequency"])]
+    assert_allclose([float(text[3:]) for text in texts if text[:3] == "DF="], given, atol=0.006)
+    assert [len(text) for text in texts if text.startswith("mark: =1+1")] == [255]
+    assert notes.subtype[(symbols == "~") & (times > 25) & (times < 60)].tolist() == [-1, 0]
+
+
+def test_annotations_span_more_than_32_bits_of_samples(tmp_path):
+    with (tmp_path / "x.rtaf").open("wb") as file:
+        writer = AnnotationWriter(file, 20_000)
+        writer.write(Batch(np.array([(1, "normal"), (400_000, "ectopic")], BEAT_DTYPE)))
+        writer.finish()
+    assert wfdb.rdann(str(tmp_path / "x"), "rtaf").sample.tolist() == [20_000, 8 * 10**9]
+
+
+def test_clock_times_say_as_much_as_is_known():
+    seconds = np.array([2.0])
+    assert clock_times(time(23, 59, 59), seconds) == ["00:00:01.000"]
+    assert clock_times(datetime(2704, 5, 4, tzinfo=UTC), seconds) == [
+        "2704-05-04T00:00:02.000+00:00"
+    ]
+
+
+def test_a_failed_run_leaves_the_earlier_results_as_they_were(tmp_path):
+    def contents():
+        return {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+
+    with Session(INFO, SETTINGS, [OutputFolder(tmp_path)]):
+        pass
+    before = contents()
+    with pytest.raises(KeyboardInterrupt), Session(INFO, SETTINGS, [OutputFolder(tmp_path)]) as run:
+        run.push(np.zeros((2000, 2)))
+        raise KeyboardInterrupt
+    assert contents() == before
+    assert len(before) == 7
+
+
+@pytest.mark.parametrize(
+    ("folder", "message"), [(".", "overwrite the input"), ("beats.csv/x", "file stands")]
+)
+def test_a_bad_place_is_refused_before_any_work(tmp_path, folder, message):
+    (recording := tmp_path / "beats.csv").write_text("ECG")
+    session = Session(
+        replace(INFO, files=(recording,)), SETTINGS, [OutputFolder(tmp_path / folder)]
+    )
+    with pytest.raises(rtaf.SettingsError, match=message):
+        session.__enter__()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["ECG"]

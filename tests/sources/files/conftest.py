@@ -1,0 +1,30 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from rtaf import RtafWarning
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RtafWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        yield
+
+
+@pytest.fixture(scope="session")
+def ecg():
+    """20 s of two leads at 128 Hz, in whole microvolts, with no two stretches alike."""
+    waves = np.sin(np.arange(2560)[:, None] / [9.0, 14.0])
+    return np.round(waves + np.random.default_rng(0).normal(0, 0.2, waves.shape), 3)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Puts the edges of blocks and of text chunks everywhere in a short file."""
+    monkeypatch.setattr("rtaf.sources.recording.BLOCK_VALUES", 1001)
+    monkeypatch.setattr("rtaf.sources.file.BLOCK_VALUES", 1001)
+    monkeypatch.setattr("rtaf.sources.text.decoding.CHUNK_CHARS", 9001)
+    monkeypatch.setattr("rtaf.sources.xdf._BATCH_BYTES", 5000)

@@ -1,0 +1,131 @@
+import gzip
+from datetime import date, datetime, time
+
+import edfio
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bench.sample_files import write_edf, write_ishne, write_xdf
+from rtaf import RtafWarning, SourceError, open_source
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
+
+def patch(path, at, data):
+    content = bytearray(path.read_bytes())
+    content[at : at + len(data)] = data
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("file", "signal"), [(edfio.Edf, edfio.EdfSignal), (edfio.Bdf, edfio.BdfSignal)]
+)
+def test_the_ecg_is_picked_at_its_own_rate(tmp_path, ecg, file, signal):
+    signals = [
+        signal(np.repeat(ecg[:, 1], 4), 512, label="EEG Fpz", physical_dimension="uV"),
+        signal(
+            ecg[:, 0] / 1000,
+            128,
+            label="EKG",
+            physical_dimension="V",
+            physical_range=(-0.002, 0.003),
+        ),
+        signal(ecg[::8, 1], 16, label="Resp"),
+    ]
+    start = time(4, 5, 6, 250_000)
+    file(
+        signals,
+        recording=edfio.Recording(startdate=date(2031, 2, 3)),
+        starttime=start,
+        annotations=(),
+    ).write(tmp_path / "x")
+    source = open_source(tmp_path / "x")
+    assert (source.info.leads, source.info.fs) == (("EKG",), 128)
+    assert source.info.start_time == datetime.combine(date(2031, 2, 3), start)
+    assert_allclose(source.read(), ecg[:, :1], atol=1e-4)
+
+
+def test_a_slower_lead_is_brought_to_the_rate_of_the_fastest(tmp_path):
+    def wave(fs):
+        return np.sin(np.arange(4 * fs) / fs * 5)
+
+    leads = [edfio.EdfSignal(wave(fs), fs, label=f"ECG {fs}") for fs in (200, 256)]
+    edfio.Edf(leads).write(tmp_path / "x.edf")
+    source = open_source(tmp_path / "x.edf")
+    assert source.info.clock == time(0)
+    assert_allclose(source.read(), np.column_stack([wave(256)] * 2), atol=0.01)
+
+
+def test_edf_gaps_stay_gaps(tmp_path, ecg):
+    onsets = [*range(10), *(second + 12.5 for second in range(10))]
+    source = open_source(write_edf(tmp_path / "d.edf", ecg, 128, onsets))
+    assert source.info.gap_time == 2.5
+    assert_allclose(source.read(), np.insert(ecg, [1280] * 320, np.nan, axis=0), atol=1e-6)
+
+
+def test_one_wrong_onset_is_no_gap_and_a_leap_of_years_is_not_filled(tmp_path, ecg):
+    onsets = [*range(5), 99_999, *range(6, 20)]
+    assert open_source(write_edf(tmp_path / "d.edf", ecg, 128, onsets)).info.samples == len(ecg)
+    onsets = [*range(10), *range(10**9, 10**9 + 10)]
+    with pytest.warns(RtafWarning, match="jumps forward.*at 10.0 s"):
+        assert open_source(write_edf(tmp_path / "d.edf", ecg, 128, onsets)).info.duration == 30
+
+
+@pytest.mark.parametrize("count", [b"-1      ", b"99999999", b"3       ", b"        "])
+def test_the_edf_length_comes_from_the_file_size(tmp_path, ecg, count):
+    patch(path := write_edf(tmp_path / "x.edf", ecg, 128), 236, count)
+    with pytest.warns(RtafWarning, match="holds 20 whole"):
+        assert_allclose(open_source(path).read(), ecg, atol=1e-6)
+
+
+def test_an_odd_edf_range_matters_only_for_a_channel_that_is_used(tmp_path, ecg):
+    patch(path := write_edf(tmp_path / "x.edf", ecg, 128), 256 + 3 * 104 + 8, b"\xb0?      ")
+    assert_allclose(open_source(path, leads=[0]).read(), ecg[:, :1], atol=1e-6)
+    with pytest.warns(RtafWarning, match="no valid range"):
+        open_source(path)
+
+
+@pytest.mark.parametrize("write", [write_edf, write_ishne, write_xdf])
+def test_a_file_cut_short_gives_its_intact_part(tmp_path, ecg, write):
+    path = write(tmp_path / "x", ecg, 128)
+    path.write_bytes(path.read_bytes()[:-1001])
+    with pytest.warns(RtafWarning, match="cut short"):
+        found = open_source(path).read()
+    assert len(ecg) - 260 < len(found) < len(ecg)
+    assert_allclose(found, ecg[: len(found)], atol=1e-6)
+
+
+def test_ishne_with_a_note_a_lead_fault_and_a_count_of_all_leads(tmp_path, ecg):
+    holed = ecg.copy()
+    holed[5:9, 1] = np.nan
+    source = open_source(path := write_ishne(tmp_path / "x.hol", holed, 128, note=b"odd"))
+    assert source.info.leads == ("II", "III")
+    assert source.info.start_time == datetime(2024, 3, 14, 23, 59, 30)
+    assert_allclose(source.read(), holed, atol=1e-6)
+    patch(path, 14, holed.size.to_bytes(4, "little"))
+    with pytest.warns(RtafWarning, match="checksum"):
+        assert_allclose(open_source(path).read(), holed, atol=1e-6)
+
+
+def test_a_short_xdf_dropout_is_a_gap_even_with_stamps_left_out(tmp_path, ecg):
+    stamps = np.full(len(ecg), np.nan)
+    stamps[[0, 1280]] = 5000, 5010.5
+    path = write_xdf(tmp_path / "x.xdf", ecg, 128, stamps)
+    (tmp_path / "x.xdfz").write_bytes(gzip.compress(path.read_bytes()))
+    for name in ("x.xdf", "x.xdfz"):
+        found = open_source(tmp_path / name).read()
+        assert_allclose(found, np.insert(ecg, [1280] * 64, np.nan, axis=0), atol=1e-6)
+
+
+def test_xdf_stamps_overrule_a_wrong_nominal_rate(tmp_path, ecg):
+    path = write_xdf(tmp_path / "x.xdf", ecg, 250, 9 + np.arange(len(ecg)) / 128)
+    with pytest.warns(RtafWarning, match="states 250 Hz.*give 128 Hz"):
+        assert open_source(path).info.fs == 128
+
+
+def test_several_xdf_streams_are_listed(tmp_path, ecg):
+    path = write_xdf(tmp_path / "x.xdf", ecg, 128, streams=2)
+    with pytest.raises(SourceError, match="--leads 0,1 for 'strap 0' or --leads 2,3 for 'strap 1'"):
+        open_source(path)
+    assert_allclose(open_source(path, leads=["3"]).read(), ecg[:, 1:], atol=1e-6)
