@@ -2,6 +2,7 @@
 
 import math
 import struct
+from functools import lru_cache
 from operator import itemgetter
 from typing import BinaryIO
 
@@ -86,6 +87,7 @@ class AnnotationWriter:
         del self._held[:count]
 
 
+@lru_cache(maxsize=1024)
 def _note(text: str) -> bytes:
     note = printable(text).encode("ascii", "backslashreplace")[:_LONGEST_NOTE]
     return _word(_AUX << 10 | len(note)) + note + b"\0" * (len(note) % 2)

@@ -56,7 +56,7 @@ class OutputFolder(Sink):
             self._summary = draft("summary.json")
             self._tables = {}
             for name, columns in COLUMNS.items():
-                table = draft(f"{name}.csv").open("w", encoding="utf-8", newline="")
+                table = draft(f"{name}.csv").open("wb")
                 self._tables[name] = CsvTable(stack.enter_context(table), columns, info.clock)
             file = stack.enter_context(draft(f"{file_name(info.name)}.{ANNOTATOR}").open("wb"))
             self._annotations = AnnotationWriter(file, info.fs, info.offset)

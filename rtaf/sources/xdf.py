@@ -1,11 +1,12 @@
 """XDF, as LabRecorder writes it.
 
 pyxdf decodes the samples. It would load a stream whole and trust every length in the file, so it is
-handed a few megabytes of checked chunks at a time.
+handed a few checked chunks at a time.
 """
 
 import gzip
 import io
+import logging
 import math
 import struct
 import zlib
@@ -14,14 +15,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtaf.sources.channels import Channel
 from rtaf.sources.detect import open_binary
 from rtaf.sources.recording import MAX_CHANNELS, Recording, Track
 from rtaf.sources.spool import Spool
+from rtaf.sources.timeline import Stamps
 from rtaf.text import printable
 
 _MAGIC = b"XDF:"
@@ -58,7 +62,7 @@ class XdfFile(Recording):
                     self.clock = datetime.fromisoformat(_xml(content).findtext("datetime", ""))
             elif tag == _STREAM_HEADER and (stream := _stream(content)):
                 streams[stream.key] = stream
-            elif tag == _SAMPLES and _sample_count(content):
+            elif tag == _SAMPLES and _count(content):
                 filled.add(content[:4])
         self._places = [
             (stream, column)
@@ -77,13 +81,17 @@ class XdfFile(Recording):
         columns = [self._places[number][1] for number in picked]
         spool = Spool(self, len(picked))
         last = 0.0
-        for count, chunks in self._batches(stream):
-            decoded = _decode(stream, last, chunks)
-            stamps, values = decoded["time_stamps"][1:], decoded["time_series"][1:]
-            self._damaged |= len(stamps) != count
-            if len(stamps):
+        waiting: list[list[bytes]] = []
+        batches = self._batches(stream)
+        while batch := waiting.pop() if waiting else next(batches, None):
+            if decoded := _decode(stream, last, batch):
+                values, stamps = decoded
                 spool.add(values[:, columns], stamps)
                 last = stamps[-1]
+            else:
+                # One damaged chunk must not cost its neighbours.
+                self._damaged = True
+                waiting += [[chunk] for chunk in reversed(batch)] if len(batch) > 1 else []
         if self._damaged:
             self.warn("cut short or damaged; reading the part that is intact")
         return spool.track(stream.fs or None, fs, trust_stated=False)
@@ -111,29 +119,29 @@ class XdfFile(Recording):
             except (EOFError, gzip.BadGzipFile, zlib.error):
                 self._damaged = True
 
-    def _batches(self, stream: _Stream) -> Iterator[tuple[int, bytes]]:
-        """Runs of a stream's sample chunks, each with the number of samples that it should give."""
-        batch, total = bytearray(), 0
+    def _batches(self, stream: _Stream) -> Iterator[list[bytes]]:
+        """Runs of a stream's sample chunks whose lengths suit their counts."""
+        batch, size = [], 0
         for tag, content in self._chunks():
-            if tag != _SAMPLES or content[:4] != stream.key:
+            if tag != _SAMPLES or content[:4] != stream.key or not (count := _count(content)):
                 continue
-            count = _sample_count(content)
             # Each sample has a flag byte, perhaps a stamp, and its values.
-            stamp_bytes = len(content) - 5 - sum(content[4:5]) - count * (1 + stream.sample_bytes)
+            stamp_bytes = len(content) - 5 - content[4] - count * (1 + stream.sample_bytes)
             if not 0 <= stamp_bytes <= count * _STAMP_BYTES or stamp_bytes % _STAMP_BYTES:
                 self._damaged = True
                 continue
-            batch += _chunk(_SAMPLES, content)
-            total += count
-            if len(batch) >= _BATCH_BYTES:
-                yield total, bytes(batch)
-                batch, total = bytearray(), 0
-        yield total, bytes(batch)
+            batch.append(content)
+            size += len(content)
+            if size >= _BATCH_BYTES:
+                yield batch
+                batch, size = [], 0
+        yield batch
 
 
-def _decode(stream: _Stream, last_stamp: float, chunks: bytes) -> dict:
-    """The samples of some chunks, after a dummy one. That one carries the last stamp before them,
-    from which pyxdf counts on where a sample has none."""
+def _decode(
+    stream: _Stream, last_stamp: float, batch: Sequence[bytes]
+) -> tuple[NDArray[Any], Stamps] | None:
+    """The values and stamps in some chunks; None if they are damaged."""
     import pyxdf
 
     header = (
@@ -141,22 +149,38 @@ def _decode(stream: _Stream, last_stamp: float, chunks: bytes) -> dict:
         f"<nominal_srate>{stream.fs!r}</nominal_srate>"
         f"<channel_format>{stream.format}</channel_format></info>"
     )
+    # A dummy sample carries the last stamp, from which pyxdf counts on where a sample has none.
     dummy = struct.pack("<3Bd", 1, 1, _STAMP_BYTES, last_stamp) + bytes(stream.sample_bytes)
-    start = _chunk(_STREAM_HEADER, stream.key + header.encode())
-    file = io.BytesIO(_MAGIC + start + _chunk(_SAMPLES, stream.key + dummy) + chunks)
+    chunks = [_chunk(_STREAM_HEADER, stream.key + header.encode())]
+    chunks += [_chunk(_SAMPLES, content) for content in (stream.key + dummy, *batch)]
+    file = io.BytesIO(_MAGIC + b"".join(chunks))
+    complaints: list[logging.LogRecord] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        """pyxdf logs damage with a traceback, where one plain warning will do."""
+        complaints.append(record)
+        return False
+
+    log = logging.getLogger("pyxdf.pyxdf")
+    log.addFilter(keep)
     try:
         with np.errstate(all="ignore"):
             streams, _ = pyxdf.load_xdf(file, synchronize_clocks=False, dejitter_timestamps=False)
+        values, stamps = streams[0]["time_series"][1:], streams[0]["time_stamps"][1:]
     except Exception:  # Once out of step with damaged samples, it can fail in any way.
-        return {"time_stamps": [], "time_series": []}
-    return dict(streams[0])
+        return None
+    finally:
+        log.removeFilter(keep)
+    complained = any(record.levelno >= logging.ERROR for record in complaints)
+    return None if complained or len(stamps) != sum(map(_count, batch)) else (values, stamps)
 
 
 def _chunk(tag: int, content: bytes) -> bytes:
     return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
 
-def _sample_count(content: bytes) -> int:
+def _count(content: bytes) -> int:
+    """How many samples a chunk says it holds."""
     return int.from_bytes(content[5 : 5 + min(sum(content[4:5]), 8)], "little")
 
 

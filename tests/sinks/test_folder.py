@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 from dataclasses import replace
 from datetime import UTC, datetime, time
@@ -6,6 +7,8 @@ from datetime import UTC, datetime, time
 import numpy as np
 import pytest
 import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rtaf
@@ -14,7 +17,7 @@ from rtaf.session import Session
 from rtaf.settings import Settings
 from rtaf.sinks.annotations import AnnotationWriter
 from rtaf.sinks.folder import OutputFolder
-from rtaf.sinks.tables import clock_times
+from rtaf.sinks.tables import CsvTable, clock_times
 from rtaf.sources.base import SourceInfo
 from rtaf.sources.simulator import simulate
 
@@ -75,8 +78,8 @@ def test_wfdb_reads_the_annotations_back(written):
     assert_allclose(
         times[symbols == "+"], np.ravel(result.episodes[["start", "end"]].tolist()), atol=0.01
     )
-    given = result.updates["frequency"][np.isfinite(result.updates["frequency"])]
-    assert_allclose([float(text[3:]) for text in texts if text[:3] == "DF="], given, atol=0.006)
+    shown = result.updates["frequency"][np.isfinite(result.updates["frequency"])]
+    assert_allclose([float(text[3:]) for text in texts if text[:3] == "DF="], shown, atol=0.006)
     assert [len(text) for text in texts if text.startswith("mark: =1+1")] == [255]
     assert notes.subtype[(symbols == "~") & (times > 25) & (times < 60)].tolist() == [-1, 0]
 
@@ -89,11 +92,20 @@ def test_annotations_span_more_than_32_bits_of_samples(tmp_path):
     assert wfdb.rdann(str(tmp_path / "x"), "rtaf").sample.tolist() == [20_000, 8 * 10**9]
 
 
+@given(st.lists(st.integers(-(10**12), 10**12) | st.none(), min_size=1))
+def test_numbers_are_written_as_python_formats_them(millis):
+    values = [np.nan if count is None else count / 1000 for count in millis]
+    file = io.BytesIO()
+    CsvTable(file, ["time"], None).write(np.array(values, [("time", "f8")]))
+    expected = ["" if np.isnan(value) else f"{value:.3f}" for value in values]
+    assert file.getvalue().decode().split("\n") == ["time", *expected, ""]
+
+
 def test_clock_times_say_as_much_as_is_known():
     seconds = np.array([2.0])
-    assert clock_times(time(23, 59, 59), seconds) == ["00:00:01.000"]
-    assert clock_times(datetime(2704, 5, 4, tzinfo=UTC), seconds) == [
-        "2704-05-04T00:00:02.000+00:00"
+    assert clock_times(time(23, 59, 59), seconds).tolist() == [b"00:00:01.000"]
+    assert clock_times(datetime(2704, 5, 4, tzinfo=UTC), seconds).tolist() == [
+        b"2704-05-04T00:00:02.000+00:00"
     ]
 
 

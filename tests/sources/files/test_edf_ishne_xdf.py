@@ -118,6 +118,15 @@ def test_a_short_xdf_dropout_is_a_gap_even_with_stamps_left_out(tmp_path, ecg):
         assert_allclose(found, np.insert(ecg, [1280] * 64, np.nan, axis=0), atol=1e-6)
 
 
+def test_a_damaged_xdf_chunk_is_a_gap(tmp_path, ecg, caplog):
+    path, expected = write_xdf(tmp_path / "x.xdf", ecg, 128), ecg.copy()
+    patch(path, path.read_bytes().index(ecg[750].astype("<f4").tobytes()) - 9, b"\0")
+    expected[700:800] = np.nan
+    with pytest.warns(RtafWarning, match="damaged"):
+        assert_allclose(open_source(path).read(), expected, atol=1e-6)
+    assert not caplog.records
+
+
 def test_xdf_stamps_overrule_a_wrong_nominal_rate(tmp_path, ecg):
     path = write_xdf(tmp_path / "x.xdf", ecg, 250, 9 + np.arange(len(ecg)) / 128)
     with pytest.warns(RtafWarning, match="states 250 Hz.*give 128 Hz"):
