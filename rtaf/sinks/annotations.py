@@ -1,14 +1,14 @@
 """Results as a WFDB annotation file in the MIT format, written as they come."""
 
 import math
+import operator
 import struct
 from functools import lru_cache
-from operator import itemgetter
 from typing import BinaryIO
 
 import numpy as np
 
-from rtaf.batch import Batch
+from rtaf.batch import Batch, Table
 from rtaf.events import EpisodeEnd, EpisodeStart, Mark
 from rtaf.stages.timing import HOP_S
 from rtaf.text import printable
@@ -16,7 +16,7 @@ from rtaf.text import printable
 # Codes from WFDB's ecgcodes.h, and the pseudo-codes of its annot(5) page.
 _NORMAL, _PVC, _UNKNOWN, _NOISE, _NOTE, _RHYTHM = 1, 5, 13, 14, 22, 28
 _SKIP, _SUB, _AUX = 59, 61, 63
-_BEAT_CODES = {"normal": _NORMAL, "ectopic": _PVC}
+_BEAT_CODES = {"normal": _NORMAL, "ectopic": _PVC, "unknown": _UNKNOWN}
 _LONGEST_STEP, _LONGEST_SKIP, _LONGEST_NOTE = 1023, 2**31 - 1, 255
 
 # The file must be in order of time, and an episode's bounds are dated back by far less than this.
@@ -34,60 +34,77 @@ class AnnotationWriter:
 
     def __init__(self, file: BinaryIO, fs: float, offset: float = 0.0) -> None:
         self._file, self._fs, self._offset = file, fs, offset
-        self._held: list[tuple[float, int, bytes]] = []
+        self._times: list[float] = []
+        self._codes: list[int] = []
+        self._extras: list[bytes] = []
         self._due = 2 * _HELD_S
         self._sample = 0
         self._readable = True
         file.write(_word(_NOTE << 10) + _note(f"## time resolution: {fs:.12g}"))
 
     def write(self, batch: Batch) -> None:
-        beats, updates = batch.beats, batch.updates
-        self._held += [
-            (time, _BEAT_CODES.get(kind, _UNKNOWN), b"")
-            for time, kind in zip(beats["time"].tolist(), beats["kind"].tolist(), strict=True)
-        ]
+        for kind, code in _BEAT_CODES.items():
+            self._hold(batch.beats["time"][batch.beats["kind"] == kind].tolist(), code)
         for _, event in batch.others:
             if isinstance(event, EpisodeStart | EpisodeEnd):
                 rhythm = "(AFIB" if isinstance(event, EpisodeStart) else "(N"
-                self._held.append((event.time, _RHYTHM, _note(rhythm)))
+                self._hold([event.time], _RHYTHM, [_note(rhythm)])
             elif isinstance(event, Mark):
-                self._held.append((event.time, _NOTE, _note(f"mark: {event.note}")))
-        if not len(updates):
-            return
-        for time, frequency, readable in updates[["time", "frequency", "analysable"]].tolist():
-            if readable != self._readable:
-                self._held.append((time - HOP_S, _NOISE, b"" if readable else _UNREADABLE))
-                self._readable = readable
-            if math.isfinite(frequency):
-                self._held.append((time, _NOTE, _note(f"DF={frequency:.2f}")))
-        if time >= self._due:
-            self._release(time - _HELD_S)
-            self._due = time + _HELD_S
+                self._hold([event.time], _NOTE, [_note(f"mark: {event.note}")])
+        if len(batch.updates):
+            self._hold_updates(batch.updates)
+            if (now := float(batch.updates["time"][-1])) >= self._due:
+                self._release(now - _HELD_S)
+                self._due = now + _HELD_S
 
     def finish(self) -> None:
         self._release(math.inf)
         self._file.write(_word(0))
 
+    def _hold(self, times: list[float], code: int, extras: list[bytes] | None = None) -> None:
+        self._times += times
+        self._codes += [code] * len(times)
+        self._extras += extras or [b""] * len(times)
+
+    def _hold_updates(self, updates: Table) -> None:
+        times, readable = updates["time"], updates["analysable"]
+        changed = np.diff(readable, prepend=self._readable)
+        subtypes = [b"" if now else _UNREADABLE for now in readable[changed]]
+        self._hold((times[changed] - HOP_S).tolist(), _NOISE, subtypes)
+        self._readable = bool(readable[-1])
+        given = np.isfinite(updates["frequency"])
+        notes = list(map(_frequency_note, updates["frequency"][given].round(2).tolist()))
+        self._hold(times[given].tolist(), _NOTE, notes)
+
     def _release(self, before: float) -> None:
-        self._held.sort(key=itemgetter(0))
-        times = np.array([time for time, _, _ in self._held])
-        count = int(times.searchsorted(before))
-        samples = np.rint((times[:count] + self._offset) * self._fs).astype(np.int64)
+        """Write what is held from before a time."""
+        times, codes = np.array(self._times), np.array(self._codes, int)
+        extras = np.array(self._extras, object)
+        due, later = np.split(times.argsort(kind="stable"), [np.count_nonzero(times < before)])
+        self._times, self._codes = times[later].tolist(), codes[later].tolist()
+        self._extras = extras[later].tolist()
+        samples = np.rint((times[due] + self._offset) * self._fs).astype(np.int64)
         # Readers take a comment at sample 0 for a definition, and drop it.
         steps = np.diff(samples.clip(max(self._sample, 1)), prepend=self._sample)
         self._sample += int(steps.sum())
-        parts = []
-        for step, (_, code, extra) in zip(steps.tolist(), self._held, strict=False):
-            while step > _LONGEST_STEP:
-                skip = min(step, _LONGEST_SKIP)
-                parts.append(struct.pack("<3H", _SKIP << 10, skip >> 16, skip & 0xFFFF))
-                step -= skip
-            parts.append(_word(code << 10 | step) + extra)
-        self._file.write(b"".join(parts))
-        del self._held[:count]
+        near = steps <= _LONGEST_STEP
+        words = (codes[due] << 10 | steps * near).astype("<u2").view("V2").tolist()
+        for at in np.flatnonzero(~near).tolist():
+            words[at] = _skips(int(steps[at])) + words[at]
+        self._file.write(b"".join(map(operator.add, words, extras[due].tolist())))
+
+
+def _skips(samples: int) -> bytes:
+    whole, rest = divmod(samples, _LONGEST_SKIP)
+    lengths = [_LONGEST_SKIP] * whole + [rest]
+    return b"".join(struct.pack("<3H", _SKIP << 10, n >> 16, n & 0xFFFF) for n in lengths)
 
 
 @lru_cache(maxsize=1024)
+def _frequency_note(frequency: float) -> bytes:
+    return _note(f"DF={frequency:.2f}")
+
+
 def _note(text: str) -> bytes:
     note = printable(text).encode("ascii", "backslashreplace")[:_LONGEST_NOTE]
     return _word(_AUX << 10 | len(note)) + note + b"\0" * (len(note) % 2)

@@ -25,8 +25,8 @@ _LEAD = re.compile(
 _FRANK = re.compile(r"[xyz]")
 _UNTYPED = re.compile(
     r"((exg|bip|adc|raw) ?)?"
-    r"(ch|chan|channel|kanal|col|column|sig|signal|value|values|data|amplitude|voltage|[mun]v)?"
-    r"( ?\d+)?( fmt \d+)?|record .* signal \d+"
+    r"(ch|chan|channel|kanal|canal|voie|col|column|sig|signal|value|values|data|amplitude|voltage|wert|[mun]v)?"
+    r"( ?\d+| [a-h])?( fmt \d+)?|record .* signal \d+"
 )
 # What is derived from an ECG, or recorded through its electrodes, often has ECG in its label too.
 _DERIVED = re.compile(

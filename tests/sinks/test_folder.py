@@ -84,6 +84,19 @@ def test_wfdb_reads_the_annotations_back(written):
     assert notes.subtype[(symbols == "~") & (times > 25) & (times < 60)].tolist() == [-1, 0]
 
 
+def test_annotations_that_come_late_are_put_in_order(tmp_path):
+    with (tmp_path / "x.rtaf").open("wb") as file:
+        writer = AnnotationWriter(file, 100)
+        for now in range(400, 6000, 400):
+            updates = np.zeros(1, Batch().updates.dtype)
+            updates["time"], updates["analysable"] = now, True
+            writer.write(Batch(updates=updates, others=((0, rtaf.EpisodeStart(now - 399)),)))
+            writer.write(Batch(np.array([(now - 398, "unknown")], BEAT_DTYPE)))
+        writer.finish()
+    expected = [100 * (now - ago) for now in range(400, 6000, 400) for ago in (399, 398, 0)]
+    assert wfdb.rdann(str(tmp_path / "x"), "rtaf").sample.tolist() == expected
+
+
 def test_annotations_span_more_than_32_bits_of_samples(tmp_path):
     with (tmp_path / "x.rtaf").open("wb") as file:
         writer = AnnotationWriter(file, 20_000)

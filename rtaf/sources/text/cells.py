@@ -31,7 +31,8 @@ DATE = (
     r"|\d\d?[- /][A-Za-z]{3,9}[- /]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
 _CLOCK = re.compile(
-    rf"\[?(?:(?P<before>{DATE})[T_, ]+)?(?P<a>\d{{1,5}}):(?P<b>\d\d?)(?::(?P<c>\d\d?))?"
+    rf"\[?(?:\d+ days?,? )?(?:(?P<before>{DATE})[T_, ]+)?"
+    r"(?P<a>\d{1,5}):(?P<b>\d\d?)(?::(?P<c>\d\d?))?"
     r"(?:[.,:](?P<fraction>\d+))?\s*(?P<half>[ap]m)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?"
     rf"(?:\s+(?P<after>{DATE}))?\]?",
     re.IGNORECASE | re.ASCII,
@@ -61,7 +62,12 @@ def kind_of(cell: str) -> Kind:
 
 
 def decimal_mark(cells: Sequence[str]) -> str:
-    """The mark that a column's numbers use; the other one can only set thousands apart."""
+    """The mark that a column's numbers use; the other one can only set thousands apart.
+
+    Empty if they are one whole number throughout, and so do not show it.
+    """
+    if len(set(cells)) <= 1 and not set("".join(cells[:1])) & set(".,"):
+        return ""
     for mark, other in (".,", ",."):
         marked = [cell for cell in cells if cell.rfind(mark) > cell.rfind(other)]
         # 0,125 or 1,25 cannot be thousands.
@@ -80,6 +86,7 @@ def number(cell: str, mark: str) -> float:
     cell = clean(cell)
     if cell.lower() in _MISSING:
         return math.nan
+    mark = mark or ("," if cell.rfind(",") > cell.rfind(".") else ".")
     other = "," if mark == "." else "."
     if other in cell and not _GROUPED[other].fullmatch(cell.partition(mark)[0]):
         mark = other

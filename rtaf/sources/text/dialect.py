@@ -14,6 +14,7 @@ COMMENT_MARKS = ("#", "%", "//")
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLED_LINES = 60
+_MOST_TITLE_LINES = 1000
 _RUN = 3
 _FILLER = ' \t,;|"-'
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
@@ -91,7 +92,7 @@ def column_kinds(typical: Sequence[str], separator: str) -> list[Kind]:
 def first_sample_line(lines: Sequence[str], separator: str, kinds: Sequence[Kind]) -> int | None:
     """Where the first run of lines begins that look like the typical ones."""
     rows = [(at, line) for at, line in enumerate(lines) if not is_comment(line)]
-    rows = [(at, line) for at, line in rows if line.strip(_FILLER)]
+    rows = [(at, line) for at, line in rows if line.strip(_FILLER)][:_MOST_TITLE_LINES]
     run = 0
     for end, (_, line) in enumerate(rows, 1):  # noqa: B007
         run = run + 1 if all(_fits(line, separator, kinds)) else 0

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rtaf.sources.channels import Channel, is_familiar, is_lead_name
+from rtaf.sources.channels import Channel, is_familiar
 from rtaf.sources.text.cells import kind_of
 from rtaf.sources.text.dialect import SPACES, cells_of, is_comment
 from rtaf.sources.units import millivolts_per
@@ -111,7 +111,7 @@ def _name_and_unit(cell: str) -> Channel:
     if found := _WITH_UNIT.fullmatch(cell):
         name, unit = (found[1], found[2]) if found[2] else (found[3], found[4])
         # In "Lead V" and "ECG_V", V is the lead.
-        lead = not found[2] and is_lead_name(unit) and "/" not in cell
+        lead = not found[2] and unit.upper() == "V" and "/" not in cell
         if (millivolts_per(unit) or seconds_per(unit)) and not lead:
             return Channel(name, unit)
     return Channel(cell)

@@ -19,7 +19,6 @@ from rtaf.sources.units import millivolts_per
 
 _SAMPLED_CELLS = 20_000
 _SAMPLED_ROWS = 4000
-_MOST_TITLE_LINES = 1000
 _LONGEST_LINE = 20_000
 _FEWEST_TO_JUDGE = 100
 _SPLIT_NUMBER = re.compile(r"[-+\u2212]?\d+([.,;\t]\d+)?([eE][-+]?\d+)?")
@@ -57,7 +56,7 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
         raise SourceError(f"{where}: its lines are too long; save one sample a line, in columns")
     separator = dialect.find_separator(typical)
     kinds = dialect.column_kinds(typical, separator)
-    first = dialect.first_sample_line(lines[:_MOST_TITLE_LINES], separator, kinds)
+    first = dialect.first_sample_line(lines, separator, kinds)
     if first is None:
         raise SourceError(f"{where}: no table of numbers found in it; check that it is the ECG")
     if len(kinds) > max(len(lines) - first, 64):
@@ -65,18 +64,21 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
             f"{where}: {len(kinds)} columns and {len(lines) - first} rows look transposed; "
             "save one sample a line, with a column for each lead"
         )
-    above = list(lines[:first])
+    start = _with_empty_rows(lines, first, separator)
+    above = list(lines[:start])
     preamble = read_preamble(above)
     if preamble.unit_line is not None:
         above = above[preamble.unit_line + 1 :]
     below = lines[first:][: min(_SAMPLED_ROWS, _SAMPLED_CELLS // len(kinds) + 1)]
     below = [line for line in below if line.strip() and not dialect.is_comment(line)]
-    if _has_decimal_commas(below, separator, above, preamble, where):
+    # A recording may begin flat, where its numbers show nothing of how they are written.
+    telling = below if len(set(below)) > _FEWEST_TO_JUDGE else [*below, *typical]
+    if _has_decimal_commas(telling, separator, above, preamble, where):
         separator, kinds = dialect.WHOLE_LINE, ["number"]
     rows = [dialect.cells_of(line, separator) for line in below]
     channels = list(preamble.channels) or find_headings(above, separator or ";", len(kinds))
     if not channels and _is_numbered_heading(rows[0], len(kinds)):
-        channels, first = [Channel(name or "index") for name in rows.pop(0)], first + 1
+        channels, start = [Channel(name or "index") for name in rows.pop(0)], first + 1
     if separator == "," and (not channels or len(channels) < len(kinds)):
         _refuse_split_decimals(rows, where)
     channels += [Channel(preamble.lead if len(kinds) == 1 else "")] * (len(kinds) - len(channels))
@@ -92,8 +94,7 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
     # A lone column is the signal, even if it begins with minutes of missing samples.
     if len(columns) == 1 and columns[0].channel.kind == "text":
         columns = [replace(columns[0], channel=channels[0])]
-    first = _with_empty_rows(lines, first, separator)
-    return Layout(separator, first, columns, preamble.fs, preamble.clock)
+    return Layout(separator, start, columns, preamble.fs, preamble.clock)
 
 
 def _column(channel: Channel, holds: cell.Kind, cells: list[str], unit: str) -> Column:

@@ -61,6 +61,7 @@ RESAVINGS = {
     "commented heading": lambda text: "# " + text,
     "units row": lambda text: text.replace(" (µV),V1 (µV)", ",V1\ns,uV,microvolts"),
     "units after underscores": lambda text: text.replace(" (µV)", "_uV"),
+    "millivolts": lambda text: re.sub(r",(-?\d+)\.0", r",\1e-3", text.replace(" (µV)", "_mV")),
     "dashes under the heading": lambda text: text.replace("\n", "\n-,-,-\n", 1),
     "blank rows": lambda text: text.replace("\n3.", "\n\n,,\n3.") + "\n,,\n",
     "trailing separators": lambda text: text.replace("\n", ",\n"),
@@ -102,6 +103,7 @@ def at(seconds):
         ("when", lambda t: f"01/02/2024 {at(t):%H:%M:%S.%f}", START.time()),
         ("clock", lambda t: f"{at(t):%H:%M:%S}", START.time()),
         ("clock", lambda t: f"{at(t):%M:%S.%f}"[:7], None),
+        ("", lambda t: f"0 days 00:00:{t:09.6f}", None),
         ("'Elapsed time'", lambda t: f"'0:{t:06.3f}'", None),
     ],
 )
@@ -204,6 +206,13 @@ def test_a_bare_comma_is_read_only_where_the_digits_settle_it(read, ecg):
         read(table(ecg).replace(".", ","), fs=128)
 
 
+@pytest.mark.parametrize("flat", [4200, 4600])
+def test_a_flat_start_does_not_hide_decimal_commas(read, ecg, flat):
+    signal = np.concatenate([np.zeros(flat), ecg[:, 0]])
+    found = read("".join(f"{value:g}\n".replace(".", ",") for value in signal), fs=128)[1]
+    assert_allclose(found[:, 0], signal, atol=1e-6)
+
+
 def test_empty_cells_are_missing_and_spoilt_ones_are_reported(read, ecg):
     lines, expected = table(ecg).splitlines(), ecg.copy()
     for row, spoilt in ((0, "#DIV/0!"), (700, ""), (701, "NaN"), (2000, "lead off")):
@@ -215,8 +224,8 @@ def test_empty_cells_are_missing_and_spoilt_ones_are_reported(read, ecg):
 
 def test_without_a_clock_empty_rows_are_missing_and_blank_lines_are_reported(read, ecg):
     rows, expected = [f"{a},{b}" for a, b in ecg], ecg.copy()
-    rows[:50], rows[900:950] = [","] * 50, [","] * 50
-    expected[:50] = expected[900:950] = np.nan
+    rows[:1200], rows[1300:1350] = [","] * 1200, [","] * 50
+    expected[:1200] = expected[1300:1350] = np.nan
     rows.insert(1500, "")
     with pytest.warns(RtafWarning, match="blank lines.*line 1502"):
         assert_allclose(read("\n".join(["I,II", *rows, ",", ""]), fs=128)[1], expected, atol=1e-6)
