@@ -85,7 +85,7 @@ class Recorder(Sink):
         if not self._spool.close(_PATIENCE_S):
             log.error("%s: RECORDING CUT SHORT: the disk does not answer.", self._info.name)
         elif self._spool.error or self._lost_s:
-            with suppress(OSError):
+            with suppress(OSError, SettingsError):
                 self._run.close()
             self._remind_at = -math.inf
             self._complain()

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtaf.files import atomic
 from rtaf.sources.base import Block
 from rtaf.sources.recorded import MISSING, SAMPLE_TYPE
 
@@ -29,15 +30,8 @@ _COARSE_FOR_S = 10
 
 def write_whole(path: Path, text: str) -> None:
     """Replace a file in one step, so that a crash leaves the old text or the new."""
-    draft = path.with_name(f".{path.name}")
-    try:
-        with draft.open("w", encoding="ascii") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with atomic(path) as draft:
+        draft.write_text(text, "ascii")
 
 
 def append(file: FileIO, data: bytes) -> None:
