@@ -1,7 +1,7 @@
 """The streaming engine: samples in, events out. It knows no file, socket or wall clock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,25 @@ from numpy.typing import ArrayLike, NDArray
 from rtaf.batch import Batch
 from rtaf.errors import InputError
 from rtaf.events import Event, Gap
-from rtaf.methods.streaming import method_stage
 from rtaf.reporter import Reporter
 from rtaf.samples import as_columns
 from rtaf.settings import Settings, checked_leads, checked_rate
 from rtaf.stages import Stage
+from rtaf.stages.band import AtrialBand
 from rtaf.stages.baseline import Baseline
 from rtaf.stages.beats import BeatDetector
 from rtaf.stages.buffers import Buffers
+from rtaf.stages.cancel import Canceller
 from rtaf.stages.condition import Conditioner
+from rtaf.stages.fill import GapFiller
+from rtaf.stages.late import LateStart
+from rtaf.stages.lomb import SlidingLomb
 from rtaf.stages.quality import Quality
 from rtaf.stages.rhythm import RhythmGate
-from rtaf.stages.timing import HOP, HOP_S, LAG_S, RATE
+from rtaf.stages.separate import Separator
+from rtaf.stages.timing import ATRIAL_RATE, HOP, HOP_S, LAG_S, RATE, WINDOW_HOPS
+from rtaf.stages.track import Tracker
+from rtaf.stages.waveform import Waveform
 
 # After this long without samples every stage has let go of the past, and the rest can be jumped.
 _SETTLING_S = 30.0
@@ -31,13 +38,30 @@ _NOTHING = Batch()
 
 def _pipeline(buffers: Buffers, leads: tuple[str, ...], settings: Settings) -> list[Stage]:
     """The stages after conditioning, in the order in which the signal meets them."""
-    return [
-        Baseline(buffers),
-        BeatDetector(buffers),
-        Quality(buffers),
-        RhythmGate(buffers, settings.assume_af),
-        method_stage(settings.method, buffers, leads),
-    ]
+    stages: list[Stage] = []
+    if buffers.signals or settings.method != "auto":
+        stages.append(Baseline(buffers))
+    stages += [BeatDetector(buffers), Quality(buffers), RhythmGate(buffers, settings.assume_af)]
+    if settings.method == "auto":
+        return stages + [LateStart(stage) for stage in _atrial_stages(buffers, settings.without)]
+    from rtaf.methods.streaming import method_stage
+
+    return [*stages, method_stage(settings.method, buffers, leads)]
+
+
+def _atrial_stages(buffers: Buffers, without: tuple[str, ...]) -> Iterator[Stage]:
+    separate = buffers.leads > 1 and "separation" not in without
+    yield (canceller := Canceller(buffers, use_templates="templates" not in without))
+    yield (band := AtrialBand(buffers, canceller, channels=buffers.leads + separate))
+    if separate:
+        yield Separator(canceller, band)
+    series: AtrialBand | GapFiller = band
+    if "filling" not in without:
+        yield (series := GapFiller(band))
+    yield (lomb := SlidingLomb(series.values, series.weights, ATRIAL_RATE))
+    yield Tracker(buffers, lomb, band.weights, remember="tracker" not in without)
+    if buffers.signals:
+        yield Waveform(buffers, band, fill_gaps="filling" not in without)
 
 
 class Engine:
@@ -131,7 +155,7 @@ class Engine:
         self._buffers.end = math.ceil(received * RATE / self.fs)
         if received:
             # One hop more than the samples reach, for the stages whose output trails.
-            last_hop = -(-self._buffers.end // HOP)
+            last_hop = max(-(-self._buffers.end // HOP), WINDOW_HOPS - 1)
             self._run(self._missing(self._input.due(last_hop) - received))
         self._input.gaps.close(received)
         return self._reporter.take(self._ended_gaps(), self._end_s)

@@ -13,6 +13,7 @@ from rtaf.stages.timing import HOP_S, LOW_HZ, STEP_HZ, WINDOW_HOPS
 
 # The grid, padded past 12 Hz to a length that vectorises.
 BINS = 96
+GRID = LOW_HZ + STEP_HZ * np.arange(BINS, dtype=np.float64)
 
 # The rows of a hop's sums: weighted signal, weights, and weights at twice the frequency.
 _SIGNAL_COS, _SIGNAL_SIN, _COS, _SIN, _COS2, _SIN2 = range(6)
@@ -30,7 +31,7 @@ _CHANNEL = np.dtype(
 
 def _waves(times: Doubles) -> Doubles:
     """(times, 4, BINS): cosine and sine at each frequency, then at twice each frequency."""
-    angle = 2 * np.pi * np.outer(times, LOW_HZ + STEP_HZ * np.arange(BINS))
+    angle = 2 * np.pi * np.outer(times, GRID)
     return np.stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)], axis=1)
 
 

@@ -20,5 +20,10 @@ ECG_AHEAD = 175
 # Beats are settled this far past the hop's end, so that their QRST can be removed in time.
 BEATS_AHEAD = 90
 
+# With the ventricles gone, little is left above 20 Hz, and the atrial stages work at 40 Hz.
+DECIMATION = 5
+ATRIAL_RATE = RATE // DECIMATION
+ATRIAL_HOP = HOP // DECIMATION
+
 # The most hops that one call of a stage covers. The rings hold these and 30 s of history.
 BATCH_HOPS = 32

@@ -66,3 +66,15 @@ def correlate(target: Floats, source: Floats, taps: Floats) -> None:
     fill(target, 0.0)
     for tap in range(len(taps)):
         add_scaled(target, source[tap:], taps[tap])
+
+
+@helper
+def scale(values: Floats, factor: float) -> None:
+    for i in range(len(values)):
+        values[i] *= np.float32(factor)
+
+
+@helper
+def ramp(value: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high` on, and a straight line between."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)

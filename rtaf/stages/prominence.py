@@ -1,0 +1,79 @@
+"""How far a spectrum stands above its own sloping background.
+
+Drift and T-wave residue pile up at the low end of the band and would win there on raw power.
+"""
+
+import math
+
+import numpy as np
+
+from rtaf.stages.jit import Floats, helper
+from rtaf.stages.lomb import BINS, GRID
+from rtaf.stages.vector import total
+
+_BAND = 8
+BANDS = BINS // _BAND
+_BAND_LOGS = np.log(GRID.reshape(BANDS, _BAND).mean(axis=1))
+_LOGS = np.log(GRID).astype(np.float32)
+_MIDDLE = float(_BAND_LOGS.mean())
+
+
+def bell(width: float) -> Floats:
+    """Eleven Gaussian taps that add up to 1, for `smooth`. The width is in bins."""
+    taps = np.exp(-0.5 * (np.arange(-5, 6) / width) ** 2)
+    return (taps / taps.sum()).astype(np.float32)
+
+
+# An atrial peak is about 0.5 Hz wide at half its height.
+PEAK_SHAPE = bell(2)
+
+
+@helper
+def _power_law(levels: Floats) -> tuple[float, float]:
+    """A line through the bands' log powers that peaks do not pull up: its middle and its slope."""
+    middle, slope = 0.0, 0.0
+    for round_ in range(3):
+        count, x, y, xx, xy = 0.0, 0.0, 0.0, 0.0, 0.0
+        for band in range(BANDS):
+            at = _BAND_LOGS[band] - _MIDDLE
+            above = max(levels[band] - middle - slope * at, 0.0) if round_ else 0.0
+            weight = 1 / (1 + 6 * above * above)
+            count += weight
+            x += weight * at
+            y += weight * levels[band]
+            xx += weight * at * at
+            xy += weight * at * levels[band]
+        # Noise never rises with frequency here; a line that does is riding on a peak.
+        slope = min(max((count * xy - x * y) / (count * xx - x * x), -5.0), 0.0)
+        middle = (y - slope * x) / count
+    return middle, slope
+
+
+@helper
+def background(target: Floats, power: Floats) -> None:
+    """Fit a power law under `power`."""
+    levels = target[:BANDS]
+    for band in range(BANDS):
+        levels[band] = math.log(total(power[band * _BAND : (band + 1) * _BAND]) / _BAND + 1e-30)
+    middle, slope = _power_law(levels)
+    height, tilt = np.float32(math.exp(middle)), np.float32(slope / 8)
+    for k in range(BINS):
+        # An exponential by series and squaring, which vectorises.
+        x = tilt * (_LOGS[k] - np.float32(_MIDDLE))
+        value = np.float32(1) + x * (np.float32(1) + x * (np.float32(0.5) + x / np.float32(6)))
+        value *= value
+        value *= value
+        target[k] = height * value * value
+
+
+@helper
+def smooth(target: Floats, source: Floats, taps: Floats) -> None:
+    """A centred average; past the ends of the band there is nothing."""
+    reach = len(taps) // 2
+    for k in range(BINS):
+        target[k] = 0
+    for tap in range(len(taps)):
+        offset = tap - reach
+        into, out_of = target[max(-offset, 0) : BINS - max(offset, 0)], source[max(offset, 0) :]
+        for k in range(len(into)):
+            into[k] += taps[tap] * out_of[k]

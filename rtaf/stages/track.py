@@ -1,0 +1,212 @@
+"""Follows the atrial peak from window to window, and withholds it when it is not clear.
+
+Each channel's spectrum is divided by its background, and the channels are averaged by how clear a
+peak they have lately shown. A forward-only hidden Markov model (after Sandberg et al. 2008) picks
+the peak. The value itself comes from the present window alone, so the tracker adds no lag.
+"""
+
+import math
+
+import numpy as np
+
+from rtaf.stages import band, harmonics
+from rtaf.stages.buffers import HOP_ROWS, Buffers
+from rtaf.stages.jit import Doubles, Floats, Record, Records, helper, kernel
+from rtaf.stages.lomb import BINS, GRID, SlidingLomb
+from rtaf.stages.prominence import PEAK_SHAPE, background, bell, smooth
+from rtaf.stages.ring import slot
+from rtaf.stages.timing import ATRIAL_HOP, FREQUENCIES, LOW_HZ, STEP_HZ, WINDOW_HOPS
+from rtaf.stages.vector import add_scaled, copy, fill, peak_index, scale, total
+
+_IN_BAND = len(FREQUENCIES)
+# The lasting prominence remembers about 10 s beyond the window.
+_MEMORY = 0.88
+# A huge peak must not be remembered for longer than a merely clear one.
+_LARGEST_MEAN = 20
+# A channel with less trusted signal than this in its window has no spectrum worth the name.
+_FEWEST_SAMPLES = 0.1 * WINDOW_HOPS * ATRIAL_HOP
+# Another channel must be this much clearer to be named as the best.
+_SWITCH = 1.15
+
+# From hop to hop the frequency drifts by about 0.15 Hz, or with this chance jumps anywhere.
+_DRIFT = bell(1.5)
+_JUMP = 0.01
+# Added to the prominence to make a likelihood. Windows overlap, so each must not count in full.
+_DOUBT = np.float32(1.5)
+# The value is the centre of the peak's power, weighted by a bell of this width in bins.
+_CENTRE_WIDTH = 4.5
+# Anything further from the peak than this many bins is a rival.
+_RIVAL_BINS = 10
+# A band edge is not a peak.
+_EDGE_HZ = (3.15, 11.9)
+
+# Windows with no f-waves at all seldom reach these; see `_confidence`.
+_LEAST_PROMINENCE = 3.5
+_LEAST_LEAD = 1.3
+_LEAST_BELIEF = 0.6
+
+_GAIN = band.gain(GRID)
+
+_CHANNEL = np.dtype(
+    [
+        ("power", "f4", BINS),
+        ("floor", "f4", BINS),
+        ("ratio", "f4", BINS),
+        ("lasting", "f4", BINS),
+        ("clarity", "f8"),
+    ],
+    align=True,
+)
+_STATE = np.dtype(
+    [
+        ("belief", "f4", BINS),
+        ("ratio", "f4", BINS),  # these two are averaged over the channels
+        ("lasting", "f4", BINS),
+        ("present", "f4", BINS),  # `ratio`, smoothed
+        ("evidence", "f4", BINS),  # `present`, with harmonics folded in
+        ("record", "f4", BINS),  # `lasting`, with harmonics folded in
+        ("scratch", "f4", BINS),
+        ("windows", "f8"),  # how many the lasting prominence has averaged
+        ("best", "i8"),
+    ],
+    align=True,
+)
+
+
+@helper
+def _measure(channel: Record, power: Doubles, usable: bool, rate: float, scratch: Floats) -> None:
+    """Update one channel's prominence from its periodogram."""
+    ratio, lasting = channel.ratio, channel.lasting
+    for k in range(BINS):
+        channel.power[k] = power[k] if usable else 0.0
+    background(channel.floor, channel.power)
+    for k in range(BINS):
+        ratio[k] = channel.power[k] / channel.floor[k]
+    scale(ratio, min(_LARGEST_MEAN * BINS / (total(ratio) + 1e-9), 1.0))
+    smooth(scratch, ratio, PEAK_SHAPE)
+    for k in range(BINS):
+        lasting[k] += np.float32(rate) * (scratch[k] - lasting[k])
+    highest = lasting[2 + peak_index(lasting[2:_IN_BAND])]
+    channel.clarity = max(highest - 1, 0.05) ** 2 / max(highest, 1.0) if usable else 0.0
+
+
+@helper
+def _combine(state: Record, channels: Records) -> None:
+    clarity = 1e-30
+    for index in range(len(channels)):
+        clarity += channels[index].clarity
+        if channels[index].clarity > _SWITCH * channels[state.best].clarity:
+            state.best = index
+    fill(state.ratio, 0.0)
+    fill(state.lasting, 0.0)
+    for index in range(len(channels)):
+        share = channels[index].clarity / clarity
+        add_scaled(state.ratio, channels[index].ratio, share)
+        add_scaled(state.lasting, channels[index].lasting, share)
+    smooth(state.present, state.ratio, PEAK_SHAPE)
+
+
+@helper
+def believe(belief: Floats, evidence: Floats, scratch: Floats) -> None:
+    """One forward step of the hidden Markov model."""
+    smooth(scratch, belief, _DRIFT)
+    for k in range(_IN_BAND):
+        belief[k] = (scratch[k] + np.float32(_JUMP / BINS)) * (evidence[k] + _DOUBT)
+    scale(belief, 1 / total(belief))
+
+
+@helper
+def centre(ratio: Floats, floor: Floats, peak: int) -> float:
+    """The middle, in bins, of the power that stands above the background around a peak."""
+    middle = float(peak)
+    for _ in range(2):
+        weight, moment = 1e-30, 0.0
+        for k in range(max(peak - 12, 0), min(peak + 13, BINS)):
+            near = max(1 - ((k - middle) / (2.6 * _CENTRE_WIDTH)) ** 2, 0.0) ** 3
+            excess = max(ratio[k] - 1, 0.0) * floor[k] / floor[peak] * near
+            weight += excess
+            moment += excess * (k - middle)
+        middle += moment / weight
+    return middle
+
+
+@helper
+def _confidence(state: Record, middle: float) -> float:
+    """0 if the peak is not clear. Otherwise it grows with the peak's prominence, its lead over
+    the best rival, and the model's belief that the frequency is within 0.6 Hz of it."""
+    own, rival, belief = 0.0, 1.0, 0.0
+    for k in range(_IN_BAND):
+        height, distance = (state.evidence[k] + state.record[k]) / 2, abs(k - middle)
+        own = max(own, height if distance <= 3 else 0.0)
+        rival = max(rival, height if distance >= _RIVAL_BINS else 0.0)
+        belief += state.belief[k] if distance <= 6 else 0.0
+    # A first window has no past to bear it out, and has had no time to build up belief.
+    needed = _LEAST_PROMINENCE * (1 + 0.2 / state.windows)
+    belief = min(belief * max(4 / state.windows, 1.0), 1.0)
+    if own < needed or own < _LEAST_LEAD * rival or belief < _LEAST_BELIEF:
+        return 0.0
+    return belief * (1 - 2.5 / own) * math.sqrt(1 - rival / own)
+
+
+@helper
+def _describe(row: Record, channel: Record, weight: float) -> None:
+    """The peak's amplitude and concentration, from 0.82 to 1.17 times its frequency."""
+    low = max(math.ceil((0.82 * row.frequency - LOW_HZ) / STEP_HZ), 0)
+    high = min(int((1.17 * row.frequency - LOW_HZ) / STEP_HZ) + 1, _IN_BAND)
+    around, whole = total(channel.power[low:high]), total(channel.power[:_IN_BAND])
+    excess = max(around - total(channel.floor[low:high]), 0.0)
+    row.concentration = around / whole
+    row.amplitude = math.sqrt(4 * excess / weight) / _GAIN[(low + high) // 2]
+
+
+@kernel
+def _track(
+    states: Records,
+    channels: Records,
+    power: Doubles,
+    weight: Doubles,
+    trust: Floats,
+    hops: Records,
+    spectra: Floats,
+    remember: bool,
+    first: int,
+    stop: int,
+) -> None:
+    state = states[0]
+    for hop in range(max(first, WINDOW_HOPS - 1), stop):
+        row, at = hops[hop % HOP_ROWS], slot((hop + 1 - WINDOW_HOPS) * ATRIAL_HOP)
+        if not remember:
+            state.windows = 0
+            fill(state.belief, 0.0)
+        state.windows = _MEMORY * state.windows + 1
+        for index in range(len(channels)):
+            usable = total(trust[index, at : at + WINDOW_HOPS * ATRIAL_HOP]) > _FEWEST_SAMPLES
+            spectrum = power[hop % len(power), index]
+            _measure(channels[index], spectrum, usable, 1 / state.windows, state.scratch)
+        _combine(state, channels)
+        harmonics.fold(state.evidence, state.present, state.lasting, state.scratch)
+        harmonics.fold(state.record, state.lasting, state.lasting, state.scratch)
+        believe(state.belief, state.evidence, state.scratch)
+        best = channels[state.best]
+        middle = centre(state.ratio, best.floor, peak_index(state.belief))
+        frequency = LOW_HZ + STEP_HZ * middle
+        inside = _EDGE_HZ[0] < frequency < _EDGE_HZ[1] and best.clarity > 0
+        row.channel, row.confidence = state.best, _confidence(state, middle) if inside else 0.0
+        row.frequency = frequency if row.confidence > 0 else np.nan
+        if row.confidence > 0:
+            _describe(row, best, weight[hop % len(power), state.best])
+        copy(spectra[hop % HOP_ROWS], state.ratio)
+
+
+class Tracker:
+    """Writes each hop's frequency, what describes it, and its spectrum as prominence."""
+
+    def __init__(
+        self, buffers: Buffers, lomb: SlidingLomb, trust: Floats, remember: bool = True
+    ) -> None:
+        self._state = np.zeros(1, _STATE)
+        self._channels = np.zeros(len(trust), _CHANNEL)
+        self._rest = (lomb.power, lomb.weight, trust, buffers.hops, buffers.spectra, remember)
+
+    def run(self, first: int, stop: int) -> None:
+        _track(self._state, self._channels, *self._rest, first, stop)

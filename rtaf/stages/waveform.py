@@ -1,0 +1,130 @@
+"""Makes the atrial signal that people see: the best channel, gap-filled and cleaned, at 200 Hz.
+
+It trails the updates by one hop. In return each gap is filled from both sides, and a Wiener filter
+turns down the frequencies at which the spectrum shows nothing but background.
+"""
+
+import numpy as np
+
+from rtaf.stages import ssa
+from rtaf.stages.band import AtrialBand
+from rtaf.stages.buffers import HOP_ROWS, Buffers
+from rtaf.stages.jit import Flags, Floats, Record, Records, helper, kernel
+from rtaf.stages.lomb import BINS
+from rtaf.stages.prominence import PEAK_SHAPE, smooth
+from rtaf.stages.ring import mirror, slot
+from rtaf.stages.timing import (
+    ATRIAL_HOP,
+    ATRIAL_RATE,
+    DECIMATION,
+    FREQUENCIES,
+    HOP,
+    LOW_HZ,
+    STEP_HZ,
+    WINDOW_HOPS,
+)
+from rtaf.stages.vector import add_scaled, copy, correlate, dot, fill
+
+_PASSES = 3
+# A sample with less weight than this is more estimate than measurement.
+_FILLED = 0.4
+# The filter never turns a frequency down further, so that noise still looks like noise.
+_LEAST_GAIN = 0.15
+_MEMORY = np.float32(0.7)
+# A sawtooth's second harmonic, which may lie past the spectrum's end, is about this prominent.
+_HARMONIC = 0.5
+
+_WIENER_REACH = 27
+_UP_REACH = 4
+_CLEANED = ATRIAL_HOP + 2 * _UP_REACH
+
+_LOW_BIN = round(LOW_HZ / STEP_HZ)
+_IN_BAND = len(FREQUENCIES)
+# Row k is the filter that passes 0.2 Hz around the k-th multiple of 0.2 Hz.
+_lags = np.arange(-_WIENER_REACH, _WIENER_REACH + 1)
+_bands = 2 * STEP_HZ * np.arange(100)
+_PASS = np.cos(2 * np.pi * np.outer(_bands, _lags) / ATRIAL_RATE) * 4 * STEP_HZ / ATRIAL_RATE
+_PASS = (_PASS * np.kaiser(len(_lags), 2)).astype(np.float32)
+_offsets = np.arange(DECIMATION)[:, None] / DECIMATION - np.arange(1 - _UP_REACH, _UP_REACH + 1)
+_UP = (np.sinc(_offsets) * np.cos(np.pi * _offsets / (2 * _UP_REACH + 1))).astype(np.float32)
+
+_STATE = np.dtype(
+    [
+        ("model", ssa.MODEL),
+        ("series", "f4", ssa.REACH + 2 * ATRIAL_HOP + ssa.LAGS),
+        ("lasting", "f4", BINS),
+        ("smoothed", "f4", BINS),
+        ("taps", "f4", 2 * _WIENER_REACH + 1),
+        ("cleaned", "f4", _CLEANED),
+    ],
+    align=True,
+)
+
+
+@helper
+def _design(state: Record, prominence: Floats, rate: float) -> None:
+    lasting, smoothed = state.lasting, state.smoothed
+    for k in range(_IN_BAND):
+        lasting[k] += np.float32(rate) * (prominence[k] - lasting[k])
+    smooth(smoothed, lasting, PEAK_SHAPE)
+    fill(state.taps, 0.0)
+    for row in range(_LOW_BIN // 3, len(_PASS)):
+        k = 2 * row - _LOW_BIN
+        if k < _IN_BAND:
+            excess = smoothed[k] - 1.0 if k >= 0 else 0.0
+        else:
+            excess = _HARMONIC * (smoothed[row - _LOW_BIN] - 1.0)
+        excess = max(excess - 0.5, 0.0)
+        add_scaled(state.taps, _PASS[row], max(excess / (excess + 1.5), _LEAST_GAIN))
+
+
+@kernel
+def _draw(
+    states: Records,
+    values: Floats,
+    weights: Floats,
+    hops: Records,
+    spectra: Floats,
+    atrial: Floats,
+    filled: Flags,
+    passes: int,
+    first: int,
+    stop: int,
+) -> None:
+    state = states[0]
+    series, cleaned = state.series, state.cleaned
+    for hop in range(max(first, 1), stop):
+        row = max(hop, WINDOW_HOPS - 1) % HOP_ROWS
+        channel, at = hops[row].channel, slot((hop - 1) * ATRIAL_HOP)
+        given, trust = values[channel, at:], weights[channel, at:]
+        copy(series[: ssa.REACH], series[ATRIAL_HOP:])
+        ssa.fill_gaps(state.model.filter, series, given, trust, 2 * ATRIAL_HOP, passes)
+        ssa.observe(state.model, series[: ssa.REACH + ATRIAL_HOP])
+        if hop % 2 == 0 or hop < WINDOW_HOPS:
+            ssa.refresh(state.model)
+        if hop % 2 == 1:
+            _design(state, spectra[row], 1.0 if hop == 1 else 1 - _MEMORY)
+        correlate(cleaned, series[ssa.REACH - _WIENER_REACH - _UP_REACH :], state.taps)
+        start = (hop - 1) * HOP
+        target, flags = atrial[0, slot(start) :], filled[0, slot(start) :]
+        for i in range(ATRIAL_HOP):
+            for phase in range(DECIMATION):
+                target[i * DECIMATION + phase] = dot(_UP[phase], cleaned[i + 1 :])
+                flags[i * DECIMATION + phase] = trust[i + (2 * phase > DECIMATION)] < _FILLED
+        mirror(atrial[0], start, HOP)
+        mirror(filled[0], start, HOP)
+
+
+class Waveform:
+    """Writes `atrial`, `filled` and `atrial_end`."""
+
+    def __init__(self, buffers: Buffers, band: AtrialBand, fill_gaps: bool = True) -> None:
+        self._buffers = buffers
+        self._state = np.zeros(1, _STATE)
+        self._given = (band.values, band.weights, buffers.hops, buffers.spectra)
+        self._passes = _PASSES if fill_gaps else 0
+
+    def run(self, first: int, stop: int) -> None:
+        buffers = self._buffers
+        _draw(self._state, *self._given, buffers.atrial, buffers.filled, self._passes, first, stop)
+        buffers.atrial_end = (stop - 1) * HOP
