@@ -2,8 +2,9 @@
 
 import logging
 import uuid
-from collections.abc import Generator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,26 +19,31 @@ _CONNECT_S = 10
 _log = logging.getLogger("rtaf")
 
 
-def connect(address: str) -> Any:
-    """A client of the scheduler at `address`."""
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler at `address`, for the command line."""
     try:
         from distributed import Client
     except ImportError:
         raise SettingsError(
             "a scheduler needs Dask; install rtaf's extra `cluster`, or `pip install distributed`"
         ) from None
-    try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SettingsError(
-            f"no Dask scheduler answers at {address} ({error}); check that it runs there"
-        ) from None
+    # Dask logs a lost connection with tracebacks, where one line will tell of it.
+    chatter = logging.getLogger("distributed")
+    with ExitStack() as stack:
+        stack.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.CRITICAL)
+        try:
+            client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SettingsError(
+                f"no Dask scheduler answers at {address} ({error}); check that it runs there"
+            ) from None
+        yield stack.enter_context(client)
 
 
 def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Row, None, None]:
     """One row for each task, as they finish. Dask moves a lost worker's tasks to the others."""
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     if not tasks:
@@ -62,8 +68,6 @@ def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Row, None, N
 
 def _outcomes(client: Any, tasks: Sequence[Task]) -> Generator[tuple[Task, Any], None, None]:
     """Each task with its row, or with the exception that Dask raised for it."""
-    from concurrent.futures import CancelledError
-
     from distributed import as_completed
 
     run = uuid.uuid4().hex
@@ -100,7 +104,13 @@ def _prepare(client: Any, settings: Settings, directory: Path) -> None:
     if not client.nthreads():
         _log.info("Waiting for a worker to join the cluster.")
     arguments = (settings, directory, __version__)
-    client.submit(_warm, *arguments, pure=False).result()
+    try:
+        client.submit(_warm, *arguments, pure=False).result()
+    except (ImportError, RuntimeError) as error:
+        raise SettingsError(
+            f"the cluster cannot run rtaf ({type(error).__name__}); install rtaf "
+            f"{__version__} for the scheduler and the workers"
+        ) from error
     hosts = {address.rpartition(":")[0]: address for address in client.nthreads()}
     if len(hosts) > 1:
         wish = {"allow_other_workers": True, "pure": False}

@@ -84,7 +84,8 @@ def _shared_folder(rows: Sequence[Row]) -> str:
     first, last = min(row.path for row in rows), max(row.path for row in rows)
     while not last.startswith(first):
         first = first[:-1]
-    return first[: max(first.rfind("/"), first.rfind("\\")) + 1]
+    end = max(first.rfind("/"), first.rfind("\\"))
+    return first[: end + 1] if end > 0 else ""
 
 
 def _cells(row: Row, root: str) -> str:
