@@ -27,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     parser.add_argument(
-        "--truth", metavar="FILE", help="a recording of the true f-waves, to correlate with"
+        "--truth", metavar="FILE", help="a recording whose first lead is the true f-waves"
     )
 
 
@@ -49,7 +49,7 @@ def run(args: Namespace) -> int:
         from rtaf.sources import open_source
 
         known = open_source(args.truth, fs=args.fs, start=args.start, duration=args.duration).read()
-        truth = known[:, known.var(axis=0).argmax()]
+        truth = known[:, 0]
     with atomic(out, info.files) as draft:
         comparison = compare(source, truth)
         draw(comparison, info.name, args.start).savefig(draft, format=kind)

@@ -6,6 +6,7 @@ The default method takes any length; a published method takes up to an hour.
 
 import math
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from rtaf import __version__
@@ -29,8 +30,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from collections.abc import Iterator
-
+    from rtaf.cli.messages import progress_bar
     from rtaf.extraction import AtrialStream, Excerpt, check_method
     from rtaf.sinks.signal_file import write_signal
     from rtaf.stages.jit import Doubles
@@ -45,7 +45,10 @@ def run(args: Namespace) -> int:
         nonlocal frequency, reason
         if args.method == "auto":
             stream = AtrialStream(source)
-            yield from stream
+            with progress_bar(info.name, info.duration) as progress:
+                for block in stream:
+                    yield block
+                    progress(stream.summary.duration)
             frequency, reason = stream.summary.frequency, stream.summary.reason
         else:
             extraction = Excerpt(source, args.method).extract(args.method)
