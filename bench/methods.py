@@ -156,7 +156,7 @@ def matrix_reuse(show):
         starts = range(0, segment.samples - 2 * SEGMENT_S * RATE + 1, span)
         pairs += [segment.cut(start, start + span) for start in starts]
     table = []
-    for method in ("fastica", "cfastica", "sobi"):
+    for method in ("fastica", "ica-sobi", "cfastica"):
         found = np.array([reuse(pair, method) for pair in pairs])
         (mean, change), median = found.mean(axis=0), np.median(found[:, 0])
         table.append(

@@ -20,12 +20,12 @@ def band(low: float, high: float) -> slice:
 ATRIAL_BAND = band(LOW_HZ, HIGH_HZ)
 
 
-def power_spectrum(signal: Doubles, fs: float = RATE) -> Doubles:
+def power_spectrum(signal: Doubles, fs: float = RATE, window_s: float | None = None) -> Doubles:
     """Welch's estimate on `GRID` in mV²/Hz: Hamming windows that overlap by half. NaN counts as 0.
 
     Written out because importing scipy.signal costs more memory than the rest of a live stream.
     """
-    seconds = np.clip(0.4 * len(signal) / fs, *_WELCH_S)
+    seconds = window_s or np.clip(0.4 * len(signal) / fs, *_WELCH_S)
     length = min(round(seconds * fs), len(signal))
     taper = np.hamming(length + 1)[:-1]
     pieces = sliding_window_view(np.nan_to_num(signal), length)[:: max(length // 2, 1)]

@@ -11,7 +11,7 @@ from rtaf.methods.spectrum import ATRIAL_BAND, around, peak_frequency, power_spe
 from rtaf.stages import Stage, ring
 from rtaf.stages.buffers import BEAT_ROWS, ECTOPIC, HOP_ROWS, OK, Buffers
 from rtaf.stages.jit import Doubles
-from rtaf.stages.timing import FREQUENCIES, HOP, STEP_HZ, WINDOW
+from rtaf.stages.timing import FREQUENCIES, HOP, RATE, STEP_HZ, WINDOW
 
 # Blocks overlap by half. The hops between two blocks repeat the earlier one's result.
 STRIDE_HOPS = 4
@@ -109,7 +109,8 @@ class BlockMethod:
 
 
 def _read(atrial: Atrial, leads: int) -> _Reading:
-    power = power_spectrum(atrial.signal)
+    # One window, so that the mean over blocks is Welch's estimate as Sassi et al. take it.
+    power = power_spectrum(atrial.signal, window_s=WINDOW / RATE)
     frequency, in_band = peak_frequency(power), power[ATRIAL_BAND]
     near = around(frequency)
     peak = power[max(near.start, ATRIAL_BAND.start) : min(near.stop, ATRIAL_BAND.stop)].sum()

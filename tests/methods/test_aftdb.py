@@ -1,0 +1,20 @@
+"""The figures of Sassi et al. (2007), on real recordings."""
+
+import numpy as np
+import pytest
+
+from bench import methods_aftdb
+
+
+@pytest.fixture(scope="module")
+def traces(data):
+    if not (data / "aftdb").is_dir():
+        pytest.skip("needs aftdb")
+    return methods_aftdb.included_traces()[0]
+
+
+@pytest.mark.parametrize(("method", "whole", "most"), [("lomb", False, 0.47), ("issa", True, 0.44)])
+def test_tq_methods_agree_with_beat_subtraction(traces, method, whole, most):
+    errors = methods_aftdb.errors(traces, method, whole)
+    assert len(errors) > 100 and np.isnan(errors).mean() < 0.05
+    assert np.nanmean(errors) <= most
