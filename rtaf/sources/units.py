@@ -8,8 +8,8 @@ from rtaf.errors import SettingsError
 # character that a code page lost.
 _SPELLINGS = (
     (1e3, re.compile(r"v|volts?|в")),
-    (1.0, re.compile(r"mv|milli[ -]?volts?|мв|毫伏")),
-    (1e-3, re.compile(r"(u|μ|âμ|î¼|mc|\?|\ufffd+)v(olts?)?|mi[ck]ro[ -]?(v|volts?)|мкв|微伏")),
+    (1.0, re.compile(r"m ?v|milli[ -]?volts?|мв|毫伏")),
+    (1e-3, re.compile(r"(u|μ|âμ|î¼|mc|\?|\ufffd+) ?v(olts?)?|mi[ck]ro[ -]?(v|volts?)|мкв|微伏")),
     (1e-6, re.compile(r"nv|nano[ -]?volts?")),
 )
 _COUNTS = re.compile(

@@ -56,7 +56,7 @@ def find_headings(lines: Sequence[str], separator: str, width: int) -> list[Chan
     rows = [(cells, comment) for cells, comment in rows if "".join(cells).strip("-")]
     units: list[str] = []
     if len(rows) > 1 and _is_units_row(rows[0][0]) and len(rows[1][0]) >= width:
-        units = [cell.strip("()[]") for cell in rows.pop(0)[0]]
+        units = [cell.strip("()[]-") for cell in rows.pop(0)[0]]
     for distance, (cells, comment) in enumerate(rows):
         channels = [_name_and_unit(cell) for cell in cells]
         familiar = [_is_familiar(channel) for channel in channels[:width]]

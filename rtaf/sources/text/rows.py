@@ -68,7 +68,8 @@ class RowParser:
         separator, text, timing = self._separator, "\n".join(lines), self._timing
         cells = split(lines[0], separator)
         even = separator == SPACES or text.count(separator) == (len(cells) - 1) * len(lines)
-        if not even or self._is_misshapen(cells):
+        totalled = any(self._is_labelled(split(line, separator)) for line in lines[-3:])
+        if not even or totalled or self._is_misshapen(cells):
             return None
         text = text.replace(",", ".") if self._commas else text
         clocks: Any = None
@@ -113,7 +114,8 @@ class RowParser:
             except ValueError:
                 row.append(math.nan)
                 failed.append(at)
-        if failed and self._is_words(cells, failed):
+        odd = failed or len(cells) < self._width
+        if self._is_labelled(cells) or (odd and self._is_words(cells, failed)):
             self._count("words", number)
             return None
         self._saw_sample()
@@ -129,8 +131,14 @@ class RowParser:
         kinds = [cell.kind_of(cell.clean(text)) for text in cells]
         if self._timing and self._timing.column in failed:
             return not any(char.isdigit() for char in cells[self._timing.column][:2])
-        is_error_code = cells[failed[0]].startswith("#")
-        return not ({"number", "clock"} & set(kinds) or is_error_code)
+        is_error_code = any(cells[at].startswith("#") for at in failed)
+        return "text" in kinds and not ({"number", "clock"} & set(kinds) or is_error_code)
+
+    def _is_labelled(self, cells: Sequence[str]) -> bool:
+        """Whether a row has a word such as Total where the others begin with a time or a count."""
+        timed = self._layout.columns[0].channel.kind in ("time", "counter")
+        first = cell.clean(cells[0]) if cells and timed else ""
+        return first[:1].isalpha() and cell.kind_of(first) == "text"
 
     def _is_misshapen(self, cells: Sequence[str]) -> bool:
         """Whether the cells may have slipped into the wrong columns."""

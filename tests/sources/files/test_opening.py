@@ -99,7 +99,7 @@ def test_weeks_of_signal_and_days_of_gap_are_read_in_flat_memory(tmp_path):
     assert peak < 24 << 20
 
 
-@pytest.mark.parametrize("unit", ["uV", "µV", "μV", "ÂµV", "Î¼V", "microvolts", "[UV]", "\ufffdV"])
+@pytest.mark.parametrize("unit", ["uV", "µV", "μV", "ÂµV", "Î¼V", "microvolts", "[U V]", "\ufffdV"])
 def test_spellings_of_microvolts(unit):
     assert millivolts_per(unit) == 1e-3
 
@@ -138,6 +138,13 @@ def test_a_folder_lists_each_recording_once(tmp_path, ecg):
         (tmp_path / name).write_text(text)
     (tmp_path / "deep" / "loop").symlink_to(tmp_path)
     assert find_recordings(tmp_path) == sorted(expected + [tmp_path / name for name in listed])
+
+
+def test_a_live_recording_is_listed_by_its_bed(tmp_path, ecg):
+    for run in ("0001_a", "0002_b"):
+        write_signal(tmp_path / "bed" / run / "ecg_0001.hea", ecg, 128, ["II", "V1"])
+        (tmp_path / "bed" / run / "run.json").write_text('{"format": "rtaf recording"}')
+    assert find_recordings(tmp_path) == find_recordings(tmp_path / "bed") == [tmp_path / "bed"]
 
 
 def test_info_shows_what_was_understood_and_no_patient(tmp_path, ecg):

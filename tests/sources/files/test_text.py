@@ -231,6 +231,13 @@ def test_without_a_clock_empty_rows_are_missing_and_blank_lines_are_reported(rea
         assert_allclose(read("\n".join(["I,II", *rows, ",", ""]), fs=128)[1], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("footer", ["Total,3276800,1,2", "End of export"])
+def test_a_footer_is_no_sample(read, ecg, footer):
+    text = table(ecg, "n,time,II [uV],V1 [uV]\n-,s,-,-\n", lambda t: f"{128 * t:.0f},{t}")
+    with pytest.warns(RtafWarning, match="lines of words.*line 2563"):
+        assert_allclose(read(f"{text}{footer}\n")[1], ecg, atol=1e-6)
+
+
 def test_a_line_cut_short_is_dropped(read, ecg):
     with pytest.warns(RtafWarning, match="cut short"):
         assert_allclose(read(table(ecg) + "20.0")[1], ecg, atol=1e-6)
