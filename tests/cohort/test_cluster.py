@@ -52,7 +52,7 @@ def test_a_worker_killed_mid_recording_loses_and_doubles_nothing(client, record,
         running = thread.submit(analyze_cohort, paths, tmp_path / "out", **options)
         while not (victim := writer_of_a_draft(pids)):
             assert not running.done(), running.result()
-            time.sleep(0.005)
+            time.sleep(0.03)
         os.kill(victim[0], signal.SIGKILL)
         rows = running.result(300)
     assert counts == list(range(7))

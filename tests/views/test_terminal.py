@@ -1,5 +1,6 @@
 import io
 import math
+import sys
 import threading
 
 import numpy as np
@@ -80,7 +81,7 @@ def test_an_old_number_is_never_shown():
     assert "STALLED" in drawn(bed)
     assert "fpm" not in drawn(bed) and "bpm" not in drawn(bed)
     bed.link("receiving")
-    assert "fpm" not in drawn(bed)
+    assert "resuming" in drawn(bed) and "fpm" not in drawn(bed)
     bed.write(updates(math.nan, first=11.25, status="noise"))
     assert "too noisy" in drawn(bed) and "fpm" not in drawn(bed)
 
@@ -154,3 +155,12 @@ def test_a_frozen_terminal_holds_up_no_engine(tty):
     assert not any(timed_out)
     assert "8.00 Hz" in screen.text()
     assert tty or "lines were skipped" in screen.text()
+
+
+def test_messages_go_through_the_panel_so_that_they_cannot_tear_it(monkeypatch, capsys):
+    monkeypatch.setattr("os.isatty", lambda descriptor: True)
+    screen = Screen()
+    with Terminal(screen):
+        print("rtaf: a notice", file=sys.stderr)
+    assert "rtaf: a notice" in screen.text()
+    assert not capsys.readouterr().err

@@ -43,7 +43,8 @@ class Terminal:
         return bed
 
     def __enter__(self) -> "Terminal":
-        if self._panel and sys.stderr.isatty():
+        # The descriptor is asked, since `sys.stderr` may be a wrapper that is no terminal.
+        if self._panel and os.isatty(2):
             # Messages go above the panel, where they would otherwise tear it.
             self._stack.enter_context(redirect_stderr(self._lines))
         self._thread.start()

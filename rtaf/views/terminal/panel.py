@@ -49,7 +49,9 @@ def _headline(reading: Reading) -> tuple[Text, str]:
     if reading.state in _NOT_CURRENT:
         text, why, style = _NOT_CURRENT[reading.state]
         return Text.assemble((text, style)), why
-    status = reading.update.status if reading.update and reading.fresh else Status.WARMING_UP
+    if reading.update and not reading.fresh:
+        return Text("ended" if reading.state == "ended" else "resuming", "yellow"), ""
+    status = reading.update.status if reading.update else Status.WARMING_UP
     if reading.update and status == Status.OK:
         style = "dim" if reading.state == "ended" else "bold green"
         return Text(words.hertz(reading.update.frequency), style), ""
