@@ -1,6 +1,8 @@
 """What the plots draw, as columns by the name of their data source. Needs no Bokeh."""
 
+import json
 import math
+from base64 import b64encode
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,14 +26,14 @@ _BEAT_LETTERS = {"normal": "N", "ectopic": "E"}
 def strip_data(strip: Strip, zero: float = 0.0) -> Data:
     """The traces and beats, with times counted from `zero`."""
     times = strip.start - zero + np.arange(len(strip.ecg)) / RATE
-    # The dotted stretch takes in one measured sample at each end, so that the two lines meet.
-    dotted = np.convolve(strip.filled, [1, 1, 1], "same") > 0
+    # A filled stretch takes in one measured sample at each end, so that the two lines meet.
+    joined = np.convolve(strip.filled, [1, 1, 1], "same") > 0
     return {
         "traces": {
             "time": times,
             "ecg": strip.ecg,
             "measured": np.where(strip.filled, np.nan, strip.atrial),
-            "filled": np.where(dotted, strip.atrial, np.nan),
+            "filled": np.where(joined, strip.atrial, np.nan),
         },
         "beats": {
             "time": strip.beats["time"] - zero,
@@ -108,6 +110,17 @@ def mark_data(marks: Sequence[Mark], origin: float, first: int = 1) -> Data:
             "number": [str(first + index) for index in range(len(marks))],
         }
     }
+
+
+def as_json(value: object) -> str:
+    """JSON that is safe inside a `script` element, with arrays as `unpack` in `plots.js` wants."""
+    text = json.dumps(value, default=_packed, allow_nan=False, separators=(",", ":"))
+    return text.replace("<", "\\u003c")
+
+
+def _packed(array: Table) -> dict[str, Any]:
+    content = b64encode(array.astype(array.dtype.newbyteorder("<")).tobytes()).decode()
+    return {"dtype": array.dtype.name, "shape": array.shape, "base64": content}
 
 
 def _quantiles(values: Table, shares: list[float]) -> list[float]:

@@ -1,7 +1,10 @@
 """The colours, wording and page templates that the monitor and the report share."""
 
+from functools import cache
 from importlib.resources import files
 from typing import Any
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from rtaf import __version__
 from rtaf.events import Status
@@ -43,15 +46,16 @@ def asset(name: str) -> str:
 
 def render(template: str, **values: Any) -> str:
     """Fill in a page from `assets`. Every value is escaped unless the template says otherwise."""
-    from jinja2 import Environment, FunctionLoader, StrictUndefined
+    page = _templates().get_template(template)
+    return page.render(colours=COLOURS, font=FONT, version=__version__, **values)
 
-    pages = Environment(
+
+@cache
+def _templates() -> Environment:
+    return Environment(
         loader=FunctionLoader(asset),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-    )
-    return pages.get_template(template).render(
-        colours=COLOURS, font=FONT, version=__version__, **values
     )

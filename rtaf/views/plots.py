@@ -1,6 +1,6 @@
 """The Bokeh figures of the monitor and the report. Importing this loads Bokeh."""
 
-import json
+from functools import cache
 from typing import Any
 
 from bokeh.document import Document
@@ -21,8 +21,7 @@ from bokeh.plotting import figure
 from bokeh.resources import Resources
 
 from rtaf.stages.timing import HIGH_HZ, LOW_HZ, STEP_HZ
-from rtaf.views.clock import ClockKind
-from rtaf.views.drawing import Data, Limits
+from rtaf.views.drawing import as_json
 from rtaf.views.look import COLOURS, FONT
 
 # Plots that are stacked share a time axis, so their frames must start and end together.
@@ -59,20 +58,37 @@ return kind === "dated" ? moment.slice(5, 11).replace(/^0/, "") : `day ${whole /
 """
 
 
+_SOURCES = {
+    "traces": ("time", "ecg", "measured", "filled"),
+    "beats": ("time", "letter"),
+    "spectrum": ("hertz", "power"),
+    "peak": ("hertz",),
+    "spectrogram": ("image", "start", "width"),
+    "trend": ("time", "frequency", "heart_rate"),
+    "marks": ("time", "number"),
+    **dict.fromkeys(("readable", "unreadable", "af", "gap"), ("start", "end")),
+}
+_RANGES = ("strip", "ecg", "atrial", "trend", "heart_rate")
+
+
+@cache
 def bokeh_script() -> str:
     """BokehJS, from the installed package."""
     return "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
 
 
 class Plots:
-    """Makes figures over one set of data. Sources and ranges are named, for a page to update."""
+    """Makes empty figures, which a page fills with what `rtaf.views.drawing` gives.
 
-    def __init__(self, data: Data, limits: Limits) -> None:
-        self._sources = {name: ColumnDataSource(part, name=name) for name, part in data.items()}
-        self.ranges = {
-            name: Range1d(start=low, end=high, name=f"{name} range")
-            for name, (low, high) in limits.items()
+    Building a figure is slow, and so a cohort's reports can all use the same ones.
+    """
+
+    def __init__(self) -> None:
+        self._sources = {
+            name: ColumnDataSource({column: [] for column in columns}, name=name)
+            for name, columns in _SOURCES.items()
         }
+        self._ranges = {name: Range1d(start=0, end=1, name=f"{name} range") for name in _RANGES}
 
     def ecg(self) -> figure:
         plot = self._paper("ecg")
@@ -130,18 +146,18 @@ class Plots:
         plot.min_border_top = plot.min_border_bottom = 1
         return plot
 
-    def heart_rate(self, clock: ClockKind) -> figure:
-        plot = self._timeline(self.ranges["heart_rate"], "bpm")
+    def heart_rate(self) -> figure:
+        plot = self._timeline(self._ranges["heart_rate"], "bpm")
         plot.line("time", "heart_rate", source=self._sources["trend"], **_pen("rate", 1.2))
         plot.xaxis.visible = True
         plot.xaxis.formatter = CustomJSTickFormatter(
-            code=_TELL_TIME, args={"kind": clock}, name="time labels"
+            code=_TELL_TIME, args={"kind": "elapsed"}, name="time labels"
         )
         return plot
 
     def _paper(self, name: str) -> figure:
         """ECG paper: a fine line every 0.2 s, and a strong one every second."""
-        plot = _figure(self.ranges["strip"], self.ranges[name], "mV")
+        plot = _figure(self._ranges["strip"], self._ranges[name], "mV")
         plot.xaxis.visible = False
         plot.xgrid.ticker = SingleIntervalTicker(interval=1, num_minor_ticks=5)
         plot.grid.grid_line_color = plot.outline_line_color = COLOURS["paper-major"]
@@ -149,7 +165,7 @@ class Plots:
         return plot
 
     def _timeline(self, y_range: Range1d, unit: str) -> figure:
-        plot = _figure(self.ranges["trend"], y_range, unit)
+        plot = _figure(self._ranges["trend"], y_range, unit)
         plot.xaxis.ticker = plot.xgrid.ticker = _time_ticker()
         plot.xaxis.visible = False
         plot.vspan("time", source=self._sources["marks"], level="annotation", **_pen("mark", 1.5))
@@ -173,13 +189,14 @@ class Plots:
         )
 
 
-def as_json(figures: dict[str, figure]) -> str:
-    """What `drawPlots` in `assets/plots.js` takes: the figures, by the id of their element."""
+def layout(**figures: figure) -> str:
+    """The figures as JSON for `drawPlots` in `assets/plots.js`, each under its name."""
     document = Document()
-    for plot in figures.values():
-        document.add_root(plot)
-    whole = {"document": document.to_json(deferred=False), "targets": list(figures)}
-    return json.dumps(whole, separators=(",", ":")).replace("<", "\\u003c")
+    with document.models.freeze():
+        for name, plot in figures.items():
+            plot.name = f"{name} plot"
+            document.add_root(plot)
+    return as_json(document.to_json(deferred=False))
 
 
 def _figure(x_range: Range1d, y_range: Range1d, unit: str = "") -> figure:

@@ -1,18 +1,7 @@
-const ARRAYS = {uint8: Uint8Array, float32: Float32Array, float64: Float64Array}
 const SHOWN_S = 10
 const HOP_S = 1.25
 // The traces never trail the newest sample by more than this; the server sends 16 s.
 const MOST_BEHIND_S = 5
-
-/** Undoes the server's packing of arrays. For `JSON.parse`. */
-function unpack(key, value) {
-  if (!value?.dtype) return value
-  const text = atob(value.base64), bytes = new Uint8Array(text.length)
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index)
-  const array = new ARRAYS[value.dtype](bytes.buffer)
-  if (value.shape.length < 2) return array
-  return Bokeh.require("core/util/ndarray").ndarray(array, {dtype: value.dtype, shape: value.shape})
-}
 
 /** Turns a signal that arrives in steps into a time that moves evenly, a little behind it. */
 class Playhead {
@@ -48,19 +37,12 @@ class Playhead {
 }
 
 /** The plots of the full view. */
-class BedPlots {
-  constructor(drawn) {
-    this.model = (name) => drawn.get_model_by_name(name)
-    this.strip = this.model("strip range")
-    this.stay = null
-  }
+class BedPlots extends Plots {
+  strip = this.model("strip range")
 
   show(view, now) {
     const isNew = view.stay !== this.stay
-    for (const [name, columns] of Object.entries(view.data)) this.model(name).data = columns
-    for (const [name, [start, end]] of Object.entries(view.limits)) {
-      this.model(`${name} range`).setv({start, end})
-    }
+    this.fill(view)
     for (const [name, [start, end]] of Object.entries(view.scales)) {
       // A gain that followed every beat would make the trace breathe.
       const range = this.model(`${name} range`), slack = 0.08 * (end - start)
@@ -68,10 +50,7 @@ class BedPlots {
       const fills = end - start > 0.6 * (range.end - range.start)
       if (isNew || view.lead !== this.lead || !fits || !fills) range.setv({start, end})
     }
-    if (isNew) {
-      this.model("time labels").args = {kind: view.clock_kind}
-      this.playhead = new Playhead(view.end, now)
-    }
+    if (isNew) this.playhead = new Playhead(view.end, now)
     this.playhead.arrive(view.end, now)
     this.stay = view.stay
     this.lead = view.lead

@@ -10,7 +10,7 @@ const seconds = () => performance.now() / 1000
 /** What the server last said, and when it was asked. Everything shown follows from this. */
 const known = {beds: [], view: null, patience: 0, asked: null, askedByDate: 0, problem: ""}
 const tiles = new Map()
-let plots = null
+const plots = new BedPlots("layout")
 let awaitedMark = null
 
 /** Seconds since the last answered request. One clock stops in sleep, and one can be set back. */
@@ -227,7 +227,7 @@ function animate(last = 0) {
 async function start() {
   // The token is in a cookie by now, and need not stay on the screen.
   history.replaceState(null, "", location.pathname + location.hash)
-  plots = new BedPlots(await drawPlots())
+  await plots.draw(element("bed"))
   element("mark").addEventListener("submit", sendMark)
   await poll()
   addEventListener("hashchange", refresh)

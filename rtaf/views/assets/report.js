@@ -7,5 +7,19 @@ function fitToPaper() {
   document.body.style.setProperty("--printed-zoom", PRINTED_PX / width)
 }
 
+async function drawReport() {
+  const {trend, strips} = JSON.parse(document.getElementById("contents").textContent, unpack)
+  const timeline = new Plots("trend-layout"), [start, end] = trend.limits.trend
+  timeline.fill(trend)
+  timeline.model("trend range").setv({bounds: [start, end], min_interval: Math.min(end - start, 10)})
+  await timeline.draw(document.getElementById("trend"))
+  for (const [index, holder] of document.querySelectorAll("#strips figure").entries()) {
+    const plots = new Plots("strip-layout")
+    plots.fill(strips[index])
+    await plots.draw(holder)
+  }
+  document.body.classList.add("drawn")
+}
+
 addEventListener("beforeprint", fitToPaper)
-drawPlots().then(() => document.body.classList.add("drawn"))
+drawReport()

@@ -1,15 +1,13 @@
 """The monitor's HTTP interface. It is private to the page, and may change with any release."""
 
 import json
-from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 from tornado.web import Application, Finish, RequestHandler
 
 from rtaf.text import printable
+from rtaf.views.drawing import as_json
 from rtaf.views.monitor.access import Access
 from rtaf.views.monitor.bed import SPANS_S
 from rtaf.views.monitor.ward import Ward
@@ -103,7 +101,7 @@ class _State(_Guarded):
             raise self.refusal(400, f"span must be one of {SPANS_S}.")
         state = self.site.ward.state(self.query("bed"), span, lead, self.query("seen"))
         self.set_header("Content-Type", "application/json")
-        self.write(json.dumps(state, default=_packed, allow_nan=False))
+        self.write(as_json(state))
         self.site.on_state()
 
 
@@ -123,9 +121,3 @@ class _Mark(_Guarded):
             raise self.refusal(409, "This stream is not being analysed.")
         bed.mark(printable(note))
         self.set_status(202)
-
-
-def _packed(array: np.ndarray[Any, Any]) -> dict[str, Any]:
-    """An array as `unpack` in `assets/monitor-plots.js` takes it. JSON itself has no NaN."""
-    content = b64encode(array.astype(array.dtype.newbyteorder("<")).tobytes()).decode()
-    return {"dtype": array.dtype.name, "shape": array.shape, "base64": content}

@@ -2,7 +2,6 @@ import json
 import socket
 from base64 import b64decode
 from contextlib import ExitStack, closing
-from functools import cache
 from http.client import HTTPConnection
 from urllib.parse import urlencode, urlsplit
 
@@ -13,13 +12,10 @@ from rtaf import EpisodeStart, SettingsError
 from rtaf.views import monitor as package
 from rtaf.views.monitor import Monitor
 
-page_files = cache(package.page_files)
-
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    """Builds the page once, and waits for no browser at the end."""
-    monkeypatch.setattr(package, "page_files", page_files)
+    """Waits for no browser at the end."""
     monkeypatch.setattr(package, "_FAREWELL_S", 0)
 
 

@@ -156,8 +156,8 @@ def test_in_a_browser_it_draws_offline_zooms_and_prints(path, feed, page):
 
     shown = "(({start, end}) => end - start)(Bokeh.documents[0].get_model_by_name('trend range'))"
     assert page.evaluate(shown) == 5 * 3600
-    page.locator("#spectrogram").scroll_into_view_if_needed()
-    box = page.locator("#spectrogram").bounding_box()
+    page.locator(".spectrogram").scroll_into_view_if_needed()
+    box = page.locator(".spectrogram").bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 100)
     page.mouse.down()
     page.mouse.move(box["x"] + 300, box["y"] + 100, steps=4)
