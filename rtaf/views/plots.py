@@ -88,7 +88,7 @@ class Plots:
             name: ColumnDataSource({column: [] for column in columns}, name=name)
             for name, columns in _SOURCES.items()
         }
-        self._ranges = {name: Range1d(start=0, end=1, name=f"{name} range") for name in _RANGES}
+        self._ranges = {name: Range1d(start=0, end=10, name=f"{name} range") for name in _RANGES}
 
     def ecg(self) -> figure:
         plot = self._paper("ecg")
@@ -226,7 +226,7 @@ def _pen(colour: str, width: float) -> dict[str, Any]:
 
 
 def _time_ticker() -> CompositeTicker:
-    """Ticks at round seconds, minutes, hours or days."""
+    """Ticks at round seconds, minutes, hours or days. BokehJS fails on a range under 8 s."""
     steps = (
         (60, [1, 2, 5, 10, 15, 30], 1, 1800),
         (24, [1, 2, 3, 6, 12], 3600, 43200),

@@ -11,7 +11,7 @@ async function drawReport() {
   const {trend, strips} = JSON.parse(document.getElementById("contents").textContent, unpack)
   const timeline = new Plots("trend-layout"), [start, end] = trend.limits.trend
   timeline.fill(trend)
-  timeline.model("trend range").setv({bounds: [start, end], min_interval: Math.min(end - start, 10)})
+  timeline.model("trend range").setv({bounds: [start, end], min_interval: 10})
   await timeline.draw(document.getElementById("trend"))
   for (const [index, holder] of document.querySelectorAll("#strips figure").entries()) {
     const plots = new Plots("strip-layout")

@@ -55,7 +55,7 @@ def report_page(context: Context, findings: Findings) -> str:
 
 
 def _trend_content(summary: Summary, columns: Columns, clock: Clock) -> dict[str, Any]:
-    origin = clock.origin
+    origin, length = clock.origin, max(summary.duration, STRIP_S)
     spans = {
         "af": _longest([episode[:2] for episode in summary.episodes]),
         "gap": _longest([(gap.time, gap.time + gap.duration) for gap in summary.gaps]),
@@ -66,7 +66,7 @@ def _trend_content(summary: Summary, columns: Columns, clock: Clock) -> dict[str
             **drawing.band_data(origin, **drawing.signal_spans(columns), **spans),
             **drawing.mark_data(summary.marks[:MOST_MARKS], origin),
         },
-        "limits": {**drawing.trend_limits(columns), "trend": (origin, origin + summary.duration)},
+        "limits": {**drawing.trend_limits(columns), "trend": (origin, origin + length)},
         "clock_kind": clock.kind,
     }
 

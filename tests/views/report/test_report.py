@@ -168,3 +168,12 @@ def test_in_a_browser_it_draws_offline_zooms_and_prints(path, feed, page):
     assert page.evaluate("window.hacked") is None
     assert page.complaints == []
     assert [url for url in page.addresses if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_in_a_browser_a_few_seconds_draw_too(path, feed, page):
+    bed = feed(Report(path))
+    bed.send(1, status="warming up")
+    bed.sink.close()
+    page.goto(path.as_uri())
+    page.wait_for_selector("body.drawn")
+    assert page.complaints == []
