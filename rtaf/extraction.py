@@ -55,7 +55,7 @@ class Extraction:
     frequency: float
     """Hz. NaN, with a warning, if the ECG could not be read at all."""
     lead: str
-    """The lead that the signal comes from or, for a separated source, is strongest in."""
+    """The lead that the signal comes from or, for auto and a separated source, is strongest in."""
     indexes: dict[str, float] = field(repr=False)
     """The quality indexes by name; docs/methods.md defines them."""
     leads: tuple[str, ...] = field(repr=False)
@@ -129,7 +129,7 @@ class Excerpt:
             ecg, self.info.leads, beats["time"] * RATE, beats["kind"] == "ectopic"
         )
         check_beats(self.segment)
-        self._auto = np.concatenate([part.atrial.samples for part in signals], dtype=float)
+        self._auto = np.concatenate([*_atrial_traces(batches)])
         self._auto_filled = np.concatenate([part.filled for part in signals])
 
     def atrial(self, method: str) -> Atrial:
@@ -137,7 +137,7 @@ class Excerpt:
         if method != "auto":
             return Extractor(method, len(self.info.leads))(self.segment)
         if not np.nan_to_num(self._auto).any():
-            raise InputError(f"no atrial signal could be extracted: {self.summary.reason}")
+            raise InputError(f"auto finds no atrial signal ({self.summary.reason})")
         weights = atrial_weights(self.segment, self._auto)
         lead = int(np.abs(weights).argmax())
         return Atrial(self._auto, lead, weights, filled=self._auto_filled)
@@ -195,8 +195,7 @@ class AtrialStream:
         """Complete once the blocks are."""
 
     def __iter__(self) -> Iterator[Doubles]:
-        traces = (batch.signals.atrial.samples for batch in self._pass if batch.signals)
-        return _at_rate(traces, self._fs, lambda: self._pass.samples)
+        return _at_rate(_atrial_traces(self._pass), self._fs, lambda: self._pass.samples)
 
 
 class _EnginePass:
@@ -220,6 +219,16 @@ class _EnginePass:
     def _noted(self, batch: Batch) -> Batch:
         self.summary.add(batch, self._engine.time)
         return batch
+
+
+def _atrial_traces(batches: Iterable[Batch]) -> Iterator[Doubles]:
+    """The engine's atrial trace, which trails its ECG, with NaN where no lead had samples."""
+    missing = np.empty(0, bool)
+    for ecg, atrial, _ in (batch.signals for batch in batches if batch.signals):
+        missing = np.append(missing, np.isnan(ecg.samples).all(axis=1))
+        count = len(atrial.samples)
+        yield np.where(missing[:count], np.nan, atrial.samples.astype(float))
+        missing = missing[count:]
 
 
 def _at_rate(traces: Iterable[Doubles], fs: float, total: Callable[[], int]) -> Iterator[Doubles]:

@@ -24,7 +24,7 @@ def excerpt():
     return Excerpt(Simulator(20, fs=250, leads=12, **CLEAR_AF))
 
 
-@pytest.mark.parametrize("method", PUBLISHED)
+@pytest.mark.parametrize("method", ["auto", *PUBLISHED])
 def test_every_method_finds_the_f_waves_in_twelve_leads_of_rank_eight(patient, excerpt, method):
     found = excerpt.extract(method)
     truth = patient.atrial[:, found.leads.index(found.lead)]
@@ -33,18 +33,19 @@ def test_every_method_finds_the_f_waves_in_twelve_leads_of_rank_eight(patient, e
     assert np.corrcoef(found.signal, truth)[0, 1] > 0.5
     assert 0.4 < found.signal.std() / truth.std() < 2
     assert len(found.indexes) == 10 and np.isfinite(list(found.indexes.values())).all()
-    assert found.weights[found.leads.index(found.lead)] == pytest.approx(1, abs=0.01)
+    # auto turns down what it cannot tell from noise, so its lead holds more than it shows.
+    assert 0.99 < found.weights[found.leads.index(found.lead)] < (2 if method == "auto" else 1.01)
     assert np.array_equal(excerpt.extract(method).signal, found.signal)
 
 
-@pytest.mark.parametrize("method", ["abs", "issa", "cfastica", "sparse-bss"])
+@pytest.mark.parametrize("method", ["auto", "abs", "issa", "cfastica", "sparse-bss"])
 def test_the_weights_are_those_of_the_true_f_waves(patient, excerpt, method):
     found = excerpt.extract(method)
     true = patient.atrial.T @ found.signal / (found.signal @ found.signal)
     assert np.corrcoef(found.weights, true)[0, 1] > 0.9
 
 
-@pytest.mark.parametrize("method", ["abs"])
+@pytest.mark.parametrize("method", ["auto", "abs"])
 @pytest.mark.parametrize("fs", [100, 130.24, 1000])
 def test_the_signal_is_aligned_at_any_rate(fs, method):
     patient = simulate(70.3, fs=fs, **CLEAR_AF)
@@ -56,7 +57,7 @@ def test_the_signal_is_aligned_at_any_rate(fs, method):
     assert np.argmax([found.signal @ np.roll(truth, lag) for lag in (-1, 0, 1)]) == 1
 
 
-@pytest.mark.parametrize("method", PUBLISHED)
+@pytest.mark.parametrize("method", ["auto", *PUBLISHED])
 def test_dead_and_copied_leads_and_a_hole(method):
     ecg = simulate(30, fs=200, leads=3, **CLEAR_AF).ecg
     ecg = np.column_stack([np.zeros(len(ecg)), ecg, ecg[:, 0], np.full(len(ecg), np.nan)])

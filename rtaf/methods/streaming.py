@@ -31,7 +31,7 @@ class _Reading(NamedTuple):
 
 def method_stage(method: str, buffers: Buffers, leads: tuple[str, ...]) -> Stage:
     """The stage that reads `clean` and the beats, and writes each hop's frequency and spectrum."""
-    if method in ("auto", "lomb"):
+    if method == "lomb":
         return TQLomb(buffers)
     return BlockMethod(Extractor(method, len(leads)), buffers, leads)
 
@@ -109,7 +109,7 @@ class BlockMethod:
 
 
 def _read(atrial: Atrial, leads: int) -> _Reading:
-    # One window, so that the mean over blocks is Welch's estimate as Sassi et al. take it.
+    # One window of 10 s, as Sassi et al. take them.
     power = power_spectrum(atrial.signal, window_s=WINDOW / RATE)
     frequency, in_band = peak_frequency(power), power[ATRIAL_BAND]
     near = around(frequency)
@@ -119,5 +119,6 @@ def _read(atrial: Atrial, leads: int) -> _Reading:
         concentration=peak / in_band.sum(),
         amplitude=np.sqrt(2 * peak * STEP_HZ),
         channel=leads if atrial.separated else atrial.lead,
-        spectrum=in_band / in_band.sum(),
+        # The root keeps one block's sharp false peak from outweighing many true ones in the mean.
+        spectrum=np.sqrt(in_band / in_band.sum()),
     )

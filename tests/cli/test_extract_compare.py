@@ -21,7 +21,7 @@ def patient(tmp_path, monkeypatch):
     return patient
 
 
-@pytest.mark.parametrize("method", ["svd"])
+@pytest.mark.parametrize("method", ["auto", "svd"])
 def test_extract_writes_what_the_function_returns(patient, capsys, method):
     assert main(["extract", "af", "--method", method]) == 0
     expected, record = extract("af", method=method), wfdb.rdrecord("af_atrial")
@@ -61,7 +61,7 @@ def test_compare_skips_what_needs_more_leads_and_draws_the_rest(patient, tmp_pat
     rows = dict(line.split(maxsplit=1) for line in lines)
     assert tuple(rows) == METHOD_NAMES
     assert rows["fastica"].startswith("skipped: needs 2 or more leads")
-    for method in ("lomb", "abs", "awa"):
+    for method in ("auto", "lomb", "abs", "awa"):
         assert float(rows[method].split()[1]) == pytest.approx(7, abs=0.4)
     assert (tmp_path / "af_comparison.png").read_bytes().startswith(b"\x89PNG")
 
