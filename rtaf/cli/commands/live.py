@@ -5,9 +5,11 @@ on through stalls and restarts until Ctrl-C or SIGTERM.
 """
 
 import logging
+import os
 import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack, redirect_stderr
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, cast
 
@@ -65,7 +67,9 @@ def _monitor(args: Namespace) -> None:
         monitor = stack.enter_context(web_monitor(args))
         warm_up(settings)
         stop = stack.enter_context(stop_requests())
-        stack.enter_context(redirect_stderr(stack.enter_context(SpooledText(sys.stderr))))
+        panel = not args.jsonl and sys.stdout.isatty() and sys.stderr.isatty()
+        errors = stack.enter_context(_liblsl_muted()) if panel else sys.stderr
+        stack.enter_context(redirect_stderr(stack.enter_context(SpooledText(errors))))
         lines = stack.enter_context(SpooledText(sys.stdout, _say_dropped)) if args.jsonl else None
         views = [] if lines else [stack.enter_context(Terminal()).sink]
         outputs = Outputs(
@@ -78,6 +82,18 @@ def _monitor(args: Namespace) -> None:
         ward.run(lambda: bool(stop or (lines and lines.error)))
     if lines and lines.error:
         raise lines.error
+
+
+@contextmanager
+def _liblsl_muted() -> Iterator[TextIO]:
+    """liblsl logs straight to descriptor 2, which tears the panel. Gives another way there."""
+    with os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding) as errors:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        try:
+            yield errors
+        finally:
+            os.dup2(errors.fileno(), 2)
 
 
 def _selectors(args: Namespace) -> list["Selector"]:

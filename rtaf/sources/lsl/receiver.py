@@ -21,7 +21,8 @@ from rtaf.stages.timing import HOP_S, LAG_S
 
 STALL_S = 2.0
 _POLL_S = 0.1
-_RETRY_S = 1.0
+# An outlet that has gone stays listed for this long, and each try makes liblsl log an error.
+_RETRY_S = 5.0
 # A pulled cable can leave a connection open at this end only.
 _REOPEN_S = 15.0
 # Past this the receiver waits. liblsl then queues, and what it drops is reported as a loss.
