@@ -34,7 +34,9 @@ _SHORTEST_BREAK_S = 1.0
 # A box without a clock battery can wake up decades away, and that much is not worth sitting out.
 _LONGEST_BREAK_S = 7 * 86_400.0
 
-_HEADER = re.compile(r"\.dat 32 (\S+)/mV .*# first_sample (\d+)\n# start (\S+)", re.DOTALL)
+_HEADER = re.compile(
+    r"\.dat 32 (\S+)/mV .*# first_sample (\d+)\n# start (\S+)\n# drift (-?[\d.]+)", re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class _Piece:
     count: int
     gain: float
     start: datetime
+    drift: float
+    """How many more seconds the piece took by the clock than by its samples."""
 
 
 @dataclass(frozen=True)
@@ -133,14 +137,14 @@ def _read_piece(path: Path, leads: int) -> _Piece | None:
         fields, record = _HEADER.search(header), header.partition("\n")[0].split()
         if not fields or not float(fields[1]) > 0:
             raise ValueError
-        start = datetime.fromisoformat(fields[3])
+        start, drift = datetime.fromisoformat(fields[3]), float(fields[4])
         stated = int(record[3]) if len(record) > 3 else None
     except (OSError, ValueError):
         _warn(f"{path}: its header is missing or damaged, so this piece is left out")
         return None
     if stated is None or count < stated:
         _warn(f"{path}: cut short, or still being written; using the part that is there")
-    return _Piece(path, int(fields[2]), count, float(fields[1]), start) if count else None
+    return _Piece(path, int(fields[2]), count, float(fields[1]), start, drift) if count else None
 
 
 def _alike(runs: list[_Run]) -> list[_Run]:
@@ -161,7 +165,8 @@ def _placed(runs: list[_Run]) -> list[tuple[int, _Piece]]:
         origin = -run.pieces[0].first
         if placed:
             at, last = placed[-1]
-            pause = (run.pieces[0].start - last.start).total_seconds() - last.count / run.fs
+            lasted = last.count / run.fs + last.drift
+            pause = run.pieces[0].start.timestamp() - last.start.timestamp() - lasted
             if pause > _LONGEST_BREAK_S:
                 _warn(f"{run.folder}: the {pause / 86_400:.0f} days before it count as a gap of 7")
             pause = min(max(pause, _SHORTEST_BREAK_S), _LONGEST_BREAK_S)

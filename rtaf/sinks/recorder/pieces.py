@@ -26,6 +26,8 @@ _LARGEST_COUNT = 2e9
 _LARGEST_MV = 1e10
 # A coarser gain is given up this long after the last sample that needed it.
 _COARSE_FOR_S = 10
+# The header is rewritten when the clock has drifted this far, but no more often than this.
+_DRIFT_S = 0.5
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -53,6 +55,7 @@ class _Piece:
         self.first, self.stop, self.gain = first, first, gain
         self._sums = np.zeros(len(leads), np.int64)
         self._initial = np.zeros(len(leads), np.int64)
+        self._drift, self._drift_noted_at = 0.0, start.timestamp()
         write_whole(path.with_suffix(".hea"), self._header(finished=False))
         self.file = FileIO(path.with_suffix(".dat"), "x")
 
@@ -64,6 +67,13 @@ class _Piece:
             self._initial[:] = counts[0]
         self._sums += counts.sum(axis=0, dtype=np.int64)
         self.stop += len(block)
+
+    def note_clock(self, now: float) -> None:
+        """The gap to the next run is counted from this piece's end on the clock."""
+        drift = now - self._start.timestamp() - (self.stop - self.first) / self._fs
+        if min(abs(drift - self._drift), abs(now - self._drift_noted_at)) > _DRIFT_S:
+            self._drift, self._drift_noted_at = drift, now
+            write_whole(self._path.with_suffix(".hea"), self._header(finished=False))
 
     def close(self) -> None:
         with self.file:
@@ -79,8 +89,8 @@ class _Piece:
         for lead, initial, checksum in zip(self._leads, self._initial, checksums, strict=True):
             label = re.sub(r"[^ -~]", "?", lead)[:60].strip() or "ECG"
             lines.append(f"{name}.dat 32 {self.gain:.10g}/mV 32 0 {initial} {checksum} 0 {label}")
-        lines += [f"# first_sample {self.first}", f"# start {self._start.isoformat()}", ""]
-        return "\n".join(lines)
+        lines += [f"# first_sample {self.first}", f"# start {self._start.isoformat()}"]
+        return "\n".join([*lines, f"# drift {self._drift:.3f}", ""])
 
 
 class Pieces:
@@ -111,6 +121,7 @@ class Pieces:
             room = hour - first % hour
             piece.write(block[:room])
             first, block = piece.stop, block[room:]
+            piece.note_clock(arrived - len(block) / self._fs)
 
     def _continues(self, piece: _Piece, first: int, gain: float, hour: int) -> bool:
         still_needed = first - self._gain_needed_at < _COARSE_FOR_S * self._fs
