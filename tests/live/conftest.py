@@ -1,0 +1,125 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+# Long enough to compile every kernel on a busy machine.
+DEADLINE_S = 240
+
+
+class Child:
+    """A process whose lines are collected as they come."""
+
+    def __init__(self, command, env=None, read_output=True, **options):
+        self.process = subprocess.Popen(
+            [str(word) for word in command],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env={**os.environ, **(env or {})},
+            **options,
+        )
+        self.out, self.err = [], []
+        pipes = [(self.process.stderr, self.err), (self.process.stdout, self.out)][
+            : 1 + read_output
+        ]
+        self._readers = [threading.Thread(target=_collect, args=pair) for pair in pipes]
+        for reader in self._readers:
+            reader.start()
+
+    @property
+    def said(self):
+        return "".join(self.err)
+
+    def events(self, kind, stream=None):
+        events = map(json.loads, list(self.out))
+        return [e for e in events if e["type"] == kind and stream in (None, e["stream"])]
+
+    def until(self, condition):
+        deadline = time.monotonic() + DEADLINE_S
+        while not (result := condition()):
+            if self.process.poll() is not None:
+                self.wait()
+                deadline = min(deadline, time.monotonic() + 0.1)
+            assert time.monotonic() < deadline, f"gave up waiting:\n{self.said}"
+            time.sleep(0.03)
+        return result
+
+    def until_said(self, text):
+        self.until(lambda: text in self.said)
+
+    def until_time(self, seconds, stream=None):
+        self.until(lambda: any(e["time"] >= seconds for e in self.events("update", stream)))
+
+    def wait(self):
+        status = self.process.wait(DEADLINE_S)
+        for reader in self._readers:
+            reader.join()
+        return status
+
+    def stop(self, number=signal.SIGINT):
+        self.process.send_signal(number)
+        assert self.wait() == 0, self.said
+        assert "Traceback" not in self.said
+
+    def kill(self):
+        self.process.kill()
+        self.wait()
+
+
+class Sender(Child):
+    def _line(self, word):
+        return self.until(lambda: [line for line in self.out if line.startswith(word)])[0]
+
+    @property
+    def origin(self):
+        """The stamp of its first sample."""
+        return float(self._line("first").split()[1])
+
+    def until_up(self):
+        self._line("up")
+        return self
+
+
+def _collect(pipe, lines):
+    for line in pipe:
+        lines.append(line)
+
+
+@pytest.fixture
+def children():
+    started = []
+    yield started
+    for child in started:
+        child.kill()
+        child.process.stdout.close()
+        child.process.stderr.close()
+
+
+@pytest.fixture
+def rtaf(children):
+    """Starts the program."""
+
+    def start(*words, **options):
+        children.append(Child([sys.executable, "-m", "rtaf", *words], **options))
+        return children[-1]
+
+    return start
+
+
+@pytest.fixture
+def send(children):
+    """Starts an amplifier; see sender.py for the options."""
+
+    def start(**options):
+        script = Path(__file__).with_name("sender.py")
+        children.append(Sender([sys.executable, script, json.dumps(options)]))
+        return children[-1]
+
+    return start

@@ -1,0 +1,173 @@
+"""`rtaf live` left to itself: recording, signals, full disks, stuck readers and systemd."""
+
+import json
+import os
+import re
+import resource
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+
+from rtaf.sources.simulator import simulate
+
+TOOLS = Path(__file__).parents[2] / "tools"
+
+
+def test_kill_9_loses_under_2_s_and_a_restart_overwrites_nothing(rtaf, send, tmp_path):
+    import pylsl
+
+    sender = send(head_start=15)
+    first = rtaf("live", "--jsonl", "--record", tmp_path, "--assume-af")
+    first.until_time(15)
+    sent_s = pylsl.local_clock() - sender.origin
+    first.kill()
+    (header,) = tmp_path.glob("bed/0001_*/*.hea")
+    kept = wfdb.rdrecord(header.with_suffix("")).p_signal
+    assert len(kept) / 250 > sent_s - 2
+    np.testing.assert_allclose(kept, simulate(120).ecg[: len(kept)], atol=1e-6)
+    before = {path: path.read_bytes() for path in header.parent.iterdir()}
+    assert before[header.with_name("events.jsonl")].decode().startswith("".join(first.out[:10]))
+
+    second = rtaf("live", "--jsonl", "--record", tmp_path)
+    second.until_time(1.25)
+    ended_s = pylsl.local_clock() - sender.origin
+    second.stop(signal.SIGTERM)
+    assert {path: path.read_bytes() for path in header.parent.iterdir()} == before
+    (events,) = tmp_path.glob("bed/0002_*/events.jsonl")
+    assert events.read_text() == "".join(second.out)
+
+    analysis = rtaf("analyze", tmp_path, "--json", "--assume-af")
+    assert analysis.wait() == 0, analysis.said
+    summary = json.loads("".join(analysis.out))
+    assert [gap["time"] for gap in summary["gaps"]] == [pytest.approx(len(kept) / 250)]
+    assert 1 <= summary["gaps"][0]["duration"] < ended_s - sent_s + 2
+    assert 3 < summary["frequency"] < 12
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    """A folder that soon fills, and the options that a process needs for it to."""
+    mount = ["mount", "-t", "tmpfs", "-o", "size=64k", "tmpfs", tmp_path]
+    if shutil.which("mount") and not subprocess.run(mount, capture_output=True).returncode:
+        yield tmp_path, None
+        subprocess.run(["umount", "--lazy", tmp_path], check=True)
+    else:
+        yield tmp_path, 50_001
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs tmpfs or prlimit")
+def test_a_full_disk_stops_the_recording_and_not_the_monitoring(rtaf, send, small_disk):
+    folder, size_limit = small_disk
+    live = rtaf("live", "--jsonl", "--record", folder)
+    if size_limit:
+        live.until_said("Waiting")
+        resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (size_limit, size_limit))
+    send(speed=30)
+    live.until_said("RECORDING STOPPED")
+    live.until_time(live.events("update")[-1]["time"] + 20)
+    live.stop()
+    assert ("File too large" if size_limit else "No space left") in live.said
+    (header,) = folder.glob("bed/*/*.hea")
+    kept = wfdb.rdrecord(header.with_suffix("")).p_signal
+    assert len(kept) > 500
+    np.testing.assert_allclose(kept, simulate(120).ecg[: len(kept)], atol=1e-6)
+
+
+@pytest.mark.parametrize("form", [["--jsonl"], []])
+def test_a_closed_pipe_ends_it_quietly_with_the_recording_closed(rtaf, send, tmp_path, form):
+    send(speed=20)
+    live = rtaf("live", *form, "--record", tmp_path, read_output=False)
+    assert live.process.stdout.readline()
+    live.process.stdout.close()
+    assert live.wait() == 0
+    assert "Traceback" not in live.said and "Broken" not in live.said
+    for header in tmp_path.glob("bed/*/*.hea"):
+        assert wfdb.rdheader(header.with_suffix("")).sig_len
+
+
+def test_a_reader_that_never_reads_holds_nothing_up(rtaf, send, tmp_path):
+    send(speed=300, seconds=600, chunk=500)
+    live = rtaf("live", "--jsonl", "--record", tmp_path, read_output=False)
+    live.until(lambda: any('"time": 598.75' in p.read_text() for p in tmp_path.rglob("*.jsonl")))
+    live.process.send_signal(signal.SIGTERM)
+    printed = live.process.stdout.read()
+    assert live.wait() == 0
+    assert len(printed) > 2 * 65_536  # twice what a pipe holds
+    assert printed == next(tmp_path.rglob("*.jsonl")).read_text()
+
+
+def test_it_reads_its_settings_and_reports_to_systemd(rtaf, tmp_path):
+    settings = tmp_path / "rtaf.toml"
+    example = (TOOLS / "rtaf.toml").read_text()
+    settings.write_text(example.replace("/var/lib/rtaf", str(tmp_path / "kept")))
+    address = f"rtaf-test-{os.getpid()}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(f"\0{address}")
+        manager.settimeout(240)
+        live = rtaf("live", "--config", settings, env={"NOTIFY_SOCKET": f"@{address}"})
+        assert [manager.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+        live.stop(signal.SIGTERM)
+        while manager.recv(99) != b"STOPPING=1":
+            pass
+    assert (tmp_path / "kept").is_dir()
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
+def test_the_unit_passes_systemd_analyze():
+    command = ["systemd-analyze", "verify", TOOLS / "rtaf.service"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0 and "rtaf.service" not in result.stderr, result.stderr
+
+
+def test_bad_settings_are_refused_by_name(rtaf, tmp_path):
+    settings = tmp_path / "rtaf.toml"
+    settings.write_text('[live]\nrecrod = "here"\n')
+    runs = {
+        "recrod": rtaf("live", "--config", settings),
+        "furlongs": rtaf("live", "--units", "furlongs"),
+        "cannot record in": rtaf("live", "--record", settings / "below"),
+    }
+    for text, run in runs.items():
+        assert run.wait() == 2 and text in run.said
+
+
+def test_only_live_work_needs_liblsl(rtaf, tmp_path):
+    (tmp_path / "liblsl.so").write_text("not a library")
+    env = {"PYLSL_LIB": str(tmp_path / "liblsl.so")}
+    np.savetxt(tmp_path / "ecg.csv", simulate(12).ecg, delimiter=",")
+    live = rtaf("live", env=env)
+    analysis = rtaf("analyze", tmp_path / "ecg.csv", "--fs", 250, env=env)
+    assert live.wait() == 2 and "conda install -c conda-forge liblsl" in live.said
+    assert analysis.wait() == 0, analysis.said
+
+
+def test_a_mark_from_the_browser_is_recorded_and_published_even_in_a_stall(rtaf, send, tmp_path):
+    import pylsl
+
+    sender = send(head_start=3, seconds=3)
+    live = rtaf("live", "--jsonl", "--publish", "--record", tmp_path, "--web", "--web-port", 0)
+    live.until_said("stalled")
+    (found,) = pylsl.resolve_byprop("name", "rtaf-bed-markers", timeout=60)
+    inlet = pylsl.StreamInlet(found)
+    inlet.open_stream(60)
+    port = int(re.search(r"http://127\.0\.0\.1:(\d+)", live.said)[1])
+    with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as browser:
+        body = json.dumps({"bed": "bed", "note": "flecainide"})
+        browser.request("POST", "/mark", body, {"Content-Type": "application/json"})
+        assert browser.getresponse().status == 202
+    assert inlet.pull_sample(60) == (
+        ["mark: flecainide"],
+        pytest.approx(sender.origin + 3, abs=0.02),
+    )
+    live.stop()
+    assert [(mark["time"], mark["note"]) for mark in live.events("mark")] == [(3, "flecainide")]
+    assert "flecainide" in next(tmp_path.rglob("events.jsonl")).read_text()
