@@ -25,7 +25,10 @@ from rtaf.views.drawing import as_json
 from rtaf.views.look import COLOURS, FONT
 
 # Plots that are stacked share a time axis, so their frames must start and end together.
-_LEFT_PX, _RIGHT_PX = 58, 12
+_LEFT_PX, _RIGHT_PX = 58, 22
+
+# White to a blue that is still light enough for the frequency to show on it.
+_SHADES = [Blues256[255 - round(0.82 * shade)] for shade in range(255)]
 
 _AXIS_STYLE = {
     "axis_line_color": None,
@@ -110,13 +113,13 @@ class Plots:
         plot.vspan("hertz", source=self._sources["peak"], **_pen("frequency", 2))
         plot.xaxis.ticker = plot.xgrid.ticker = FixedTicker(ticks=list(range(LOW_HZ, HIGH_HZ + 1)))
         plot.yaxis.visible = plot.ygrid.visible = False
-        plot.min_border_left = _RIGHT_PX
+        plot.min_border_left = plot.min_border_right = 12
         return plot
 
-    def spectrogram(self, dot_px: float) -> figure:
+    def spectrogram(self) -> figure:
         low, height = LOW_HZ - STEP_HZ / 2, HIGH_HZ - LOW_HZ + STEP_HZ
         plot = self._timeline(Range1d(start=low, end=low + height), "Hz")
-        shades = LinearColorMapper(palette=("#00000000", *Blues256[:0:-1]), low=0, high=255)
+        shades = LinearColorMapper(palette=("#00000000", *_SHADES), low=0, high=255)
         source = self._sources["spectrogram"]
         image = Image(image="image", x="start", y=low, dw="width", dh=height, color_mapper=shades)
         plot.add_glyph(source, image, level="image")
@@ -125,7 +128,7 @@ class Plots:
             "frequency",
             source=self._sources["trend"],
             name="frequency",
-            size=dot_px,
+            size=3.5,
             color=COLOURS["frequency"],
             line_color=None,
         )

@@ -1,6 +1,8 @@
 const POLL_MS = 250
 const REPLY_TIMEOUT_MS = 5000
 const FRAME_S = 0.03
+// Under this confidence the frequency loses its colour.
+const DOUBTFUL = 0.5
 // With no reply for this long, the connection counts as lost.
 const SILENCE_S = 2.5
 
@@ -70,6 +72,7 @@ function describe(bed) {
   return {
     ...words,
     state: "given",
+    doubtful: bed.confidence < DOUBTFUL,
     hertz: bed.frequency.toFixed(1),
     fpm: String(fpm),
     confidence,
@@ -84,6 +87,7 @@ function write(target, text) {
 
 function fill(holder, words) {
   holder.dataset.state = words.state
+  holder.classList.toggle("doubtful", Boolean(words.doubtful))
   for (const slot of holder.querySelectorAll("[data-show]")) {
     write(slot, words[slot.dataset.show] || (slot.tagName === "DD" ? "–" : ""))
   }
@@ -188,7 +192,7 @@ async function sendMark(event) {
 async function ask() {
   const query = new URLSearchParams({
     bed: chosenLabel(),
-    span: element("span").value,
+    span: element("span").value || (shownBed()?.time > 120 ? 600 : 120),
     lead: shownBed()?.label === known.view?.label ? element("lead").value : "",
     seen: known.view?.stamp ?? "",
   })

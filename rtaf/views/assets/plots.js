@@ -34,7 +34,9 @@ class Plots {
   /** Draws each figure in the element of `holder` that has its name as classes, if there is one. */
   async draw(holder) {
     const target = (plot) => holder.querySelector(`.${plot.name.replace(" ", ".")}`)
-    for (const plot of [...this.document.roots()]) if (!target(plot)) this.document.remove_root(plot)
-    await Bokeh.embed.add_document_standalone(this.document, holder, this.document.roots().map(target))
+    const unwanted = this.document.roots().filter((plot) => !target(plot))
+    for (const plot of unwanted) this.document.remove_root(plot)
+    const targets = this.document.roots().map(target)
+    await Bokeh.embed.add_document_standalone(this.document, document.body, targets)
   }
 }

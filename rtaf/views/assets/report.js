@@ -12,6 +12,8 @@ async function drawReport() {
   const timeline = new Plots("trend-layout"), [start, end] = trend.limits.trend
   timeline.fill(trend)
   timeline.model("trend range").setv({bounds: [start, end], min_interval: 10})
+  const points = trend.data.trend.time.length
+  timeline.model("frequency").glyph.size = points < 150 ? 6 : points < 800 ? 4 : 2.5
   await timeline.draw(document.getElementById("trend"))
   for (const [index, holder] of document.querySelectorAll("#strips figure").entries()) {
     const plots = new Plots("strip-layout")

@@ -29,7 +29,7 @@ def _layout() -> str:
         ecg=plots.ecg(),
         atrial=plots.atrial(),
         spectrum=plots.spectrum(),
-        spectrogram=plots.spectrogram(dot_px=3.5),
+        spectrogram=plots.spectrogram(),
         band=plots.band(),
         rate=plots.heart_rate(),
     )

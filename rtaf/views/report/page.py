@@ -81,7 +81,7 @@ def _strip_content(strip: Strip) -> dict[str, Any]:
 @cache
 def _trend_layout() -> str:
     plots = Plots()
-    spectrogram, rate = plots.spectrogram(dot_px=2.5), plots.heart_rate()
+    spectrogram, rate = plots.spectrogram(), plots.heart_rate()
     zoom = BoxZoomTool(dimensions="width")
     dots = [part for part in spectrogram.select(name="frequency") if isinstance(part, DataRenderer)]
     spectrogram.add_tools(

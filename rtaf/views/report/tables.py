@@ -92,7 +92,7 @@ class Tables:
             (
                 "No clear atrial peak",
                 summary.statuses[Status.NO_PEAK],
-                "counted as AF, without a frequency",
+                "no frequency",
             ),
             ("Warming up", summary.statuses[Status.WARMING_UP], "no frequency yet"),
         )
