@@ -9,6 +9,7 @@ import time
 import warnings
 
 import numpy as np
+import scipy.signal
 
 from bench import methods_aftdb
 from bench.common import Row, data_folder, print_rows, print_table, records
@@ -34,14 +35,23 @@ def published(recording, **options):
 
 
 def mean_indexes(method, excerpts, truths=None):
-    """Each index's mean, with `failed`: how many gave an error, and count as correlation 0."""
+    """Each index's mean, and two more figures.
+
+    `failed` counts the errors, which score a correlation of 0. `agrees` is the percentage within
+    0.5 Hz of the engine's frequency, where that has one.
+    """
     found = []
     for excerpt, truth in zip(excerpts, truths or [None] * len(excerpts), strict=True):
         try:
-            found.append(excerpt.extract(method, truth).indexes)
+            extraction = excerpt.extract(method, truth)
+            found.append(extraction.indexes)
+            if not excerpt.summary.reason:
+                apart = abs(extraction.frequency - excerpt.summary.frequency)
+                found[-1]["agrees"] = 100 * (apart <= 0.5)
         except InputError:
             found.append({TEMPORAL: 0.0, SPECTRAL: 0.0, "failed": 1})
-    means = {name: np.mean([f[name] for f in found if name in f] or np.nan) for name in COLUMNS}
+    names = (*COLUMNS, "agrees")
+    means = {name: np.mean([f[name] for f in found if name in f] or np.nan) for name in names}
     return means | {"failed": sum(f.get("failed", 0) for f in found)}
 
 
@@ -129,14 +139,15 @@ def wavelets(show):
 
 def twelve_leads(show):
     table = []
+    columns = {index: how for index, how in COLUMNS.items() if "correlation" not in index}
+    columns |= {"agrees": ("agrees, %", 0), "failed": ("failed", 0)}
     for name, paths in (("chapman", chapman("AF")), ("cpsc2018", records("cpsc2018"))):
         excerpts = [Excerpt(open_source(path)) for path in paths]
         means = {method: mean_indexes(method, excerpts) for method in ALL}
-        columns = {index: how for index, how in COLUMNS.items() if "correlation" not in index}
         show(
-            [f"{name}, {len(paths)} records", *(head for head, _ in columns.values()), "failed"],
+            [f"{name}, {len(paths)} records", *(head for head, _ in columns.values())],
             [
-                [method, *(f"{row[i]:.{how[1]}f}" for i, how in columns.items()), row["failed"]]
+                [method, *(f"{row[i]:.{how[1]}f}" for i, how in columns.items())]
                 for method, row in means.items()
             ],
         )
@@ -171,13 +182,15 @@ def matrix_reuse(show):
 
 def one_lead(show):
     """The accuracy benchmark's conditions: two minutes, twice for each patient."""
-    scores = {method: [] for method in SINGLE_LEAD}
+    scores, filtered = {method: [] for method in SINGLE_LEAD}, []
     for condition in CONDITIONS.values():
         cases = list(mixtures(condition, leads=1, repeats=2))
         excerpts = [Excerpt(open_source(case.ecg, fs=case.fs)) for case in cases]
         truths = [case.atrial[:, 0] for case in cases]
         for method, row in scores.items():
             row.append(mean_indexes(method, excerpts, truths)[TEMPORAL])
+        filtered.append(np.mean(list(map(band_passed_pca, excerpts, truths))))
+    scores["pca, then 3 to 12 Hz only"] = filtered
     show(
         ["Correlation with the f-waves", *CONDITIONS, "mean"],
         [[name, *(f"{x:.2f}" for x in (*row, np.mean(row)))] for name, row in scores.items()],
@@ -187,8 +200,15 @@ def one_lead(show):
     measure, result = "auto on one lead: correlation with the f-waves", f"{auto:.3f}"
     return [
         Row(measure, result, "", "≥ 0.75", auto >= 0.75),
-        Row(measure, result, f"best published: {rival} {best:.3f}", "over all", auto > best),
+        Row(measure, result, f"next best: {rival} {best:.3f}", "over all", auto > best),
     ]
+
+
+def band_passed_pca(excerpt, truth):
+    """auto filters its waveform and the papers do not. This shows how much of its lead that is."""
+    band_pass = scipy.signal.butter(2, (3, 12), "bandpass", fs=excerpt.info.fs, output="sos")
+    signal = np.nan_to_num(excerpt.extract("pca").signal)
+    return correlation(scipy.signal.sosfiltfilt(band_pass, signal), truth)
 
 
 EXPERIMENTS = {

@@ -35,7 +35,8 @@ COLUMNS = {
 _KEY = """\
 peak, centr: peak and centroid frequency, Hz. Higher is better: SC (spectral concentration), SCBP
 (share in 5-8 Hz), low and high (band indexes), VDR (ventricular reduction, dB). Lower is better:
-VR (ventricular residue), PSQRS (% of QRSs with a residue), kurt (kurtosis)."""
+VR (ventricular residue), PSQRS (% of QRSs with a residue), kurt (kurtosis).
+auto, issa, dpwt and awa filter the signal, which raises their spectral indexes by itself."""
 
 _SHOWN_S = 10
 _SHOWN_BAND = band(0, 20)
