@@ -1,5 +1,6 @@
 import io
 import math
+import os
 import sys
 import threading
 
@@ -157,10 +158,11 @@ def test_a_frozen_terminal_holds_up_no_engine(tty):
     assert tty or "lines were skipped" in screen.text()
 
 
-def test_messages_go_through_the_panel_so_that_they_cannot_tear_it(monkeypatch, capsys):
+def test_messages_go_through_the_panel_so_that_they_cannot_tear_it(monkeypatch, capfd):
     monkeypatch.setattr("os.isatty", lambda descriptor: True)
     screen = Screen()
     with Terminal(screen):
         print("rtaf: a notice", file=sys.stderr)
-    assert "rtaf: a notice" in screen.text()
-    assert not capsys.readouterr().err
+        os.write(2, b"\x1b[31mfrom a library\n\x1b[0m")
+    assert "rtaf: a notice" in screen.text() and "from a library" in screen.text()
+    assert not capfd.readouterr().err

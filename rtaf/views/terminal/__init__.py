@@ -2,17 +2,21 @@
 
 import io
 import os
+import re
 import sys
 import threading
 from collections import deque
-from contextlib import ExitStack, redirect_stderr
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from typing import TextIO
 
+from rtaf.text import printable
 from rtaf.views.terminal.bed import Bed, Truth
 
 _REFRESH_S = 0.2
 # What a stuck reader may fall behind by before the oldest lines go: most of a day of one bed.
 _BACKLOG_LINES = 20_000
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 
 
 class Terminal:
@@ -47,12 +51,13 @@ class Terminal:
         if self._panel and os.isatty(2):
             # Messages go above the panel, where they would otherwise tear it.
             self._stack.enter_context(redirect_stderr(self._lines))
+            self._stack.enter_context(_native_errors_to(self._lines))
         self._thread.start()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        self._ending.set()
         self._stack.close()
+        self._ending.set()
         self._thread.join()
         if kind is None:
             self._check()
@@ -105,6 +110,30 @@ class Terminal:
 def _is_screen(file: TextIO) -> bool:
     """Whether the file is a terminal that can redraw."""
     return file.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+@contextmanager
+def _native_errors_to(lines: TextIO) -> Iterator[None]:
+    """Divert descriptor 2 as well, to which liblsl writes directly."""
+    reading, writing = os.pipe()
+    usual = os.dup(2)
+    os.dup2(writing, 2)
+    os.close(writing)
+
+    def relay() -> None:
+        with os.fdopen(reading, errors="replace") as pipe:
+            for line in pipe:
+                if text := _COLOURS.sub("", line).rstrip():
+                    lines.write(f"{printable(text)}\n")
+
+    thread = threading.Thread(target=relay, name="native errors", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        os.dup2(usual, 2)
+        os.close(usual)
+        thread.join(1)
 
 
 class _Backlog(io.StringIO):

@@ -75,7 +75,8 @@ class Bed(Sink):
             blank = (math.nan,) * min(missed, TREND_UPDATES)
             trend = (*reading.trend, *blank, *batch.updates["frequency"].tolist())[-TREND_UPDATES:]
             truth = self._true(update)
-            reading = replace(reading, update=update, fresh=True, trend=trend, truth=truth)
+            fresh = reading.state == "receiving"
+            reading = replace(reading, update=update, fresh=fresh, trend=trend, truth=truth)
         self.reading = reading
 
     def link(self, state: Link) -> None:

@@ -26,7 +26,8 @@ _NOT_CURRENT = {
 
 
 def render(readings: Sequence[Reading], screen: ConsoleOptions) -> RenderableType:
-    width = min(screen.max_width, _WIDEST)
+    # The ^C that a terminal echoes must fit on the last line, or it tears the panel.
+    width = min(screen.max_width - 2, _WIDEST)
     if len(readings) > 1:
         title, body = f"{len(readings)} beds", _table(readings, width - 4, screen)
     else:
