@@ -82,7 +82,7 @@ def _detail(reading: Reading, width: int, screen: ConsoleOptions) -> RenderableT
     if length and now <= length:
         time += f" of {words.clock(length)}"
     grid = Table.grid(padding=(0, 2))
-    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(style="dim", no_wrap=True, overflow="crop")
     grid.add_column(no_wrap=True, overflow="crop", max_width=max(width - 16, 1))
     grid.add_row("Frequency", Text.assemble(headline, "  ", (why, "dim")))
     if reading.truth is not None:

@@ -63,7 +63,7 @@ def event_line(event: EpisodeStart | EpisodeEnd | Gap | Mark) -> str:
         case EpisodeStart():
             what = "AF began"
         case EpisodeEnd() if math.isfinite(event.frequency):
-            what = f"AF episode closed; its median was {hertz(event.frequency)}"
+            what = f"AF episode closed; median {hertz(event.frequency)}"
         case EpisodeEnd():
             what = "AF episode closed"
         case Gap():
