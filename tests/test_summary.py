@@ -1,0 +1,123 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rtaf
+from rtaf.batch import BEAT_DTYPE, Batch, update_dtype
+from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark
+from rtaf.sources.simulator import simulate
+from rtaf.stages.timing import FREQUENCIES, HOP_S
+from rtaf.summary import Summary
+from rtaf.tally import FrequencyTally
+
+
+def summarise(hops, others=(), per_batch=1000, method="auto"):
+    """`hops` holds a frequency or else a status for each update; `others` are (hop, event)."""
+    given = np.array([not isinstance(hop, str) for hop in hops], bool)
+    updates = np.zeros(len(hops), update_dtype(1))
+    updates["time"] = HOP_S * np.arange(1, len(hops) + 1)
+    updates["status"] = [hop if isinstance(hop, str) else "ok" for hop in hops]
+    updates["frequency"] = [np.nan if isinstance(hop, str) else hop for hop in hops]
+    updates["analysable"] = ~np.isin(updates["status"], ["noise", "no signal"])
+    updates["heart_rate"] = np.where(updates["analysable"], np.where(given, 120, 60), 300)
+    # Low peaks are tall, and a window with no frequency has a towering one at 3 Hz.
+    peaks = np.where(given, updates["frequency"], 3)[:, None]
+    spectra = np.isclose(FREQUENCIES, peaks) * (10 / peaks) ** 6
+    summary = Summary(method)
+    for first in range(0, len(hops), per_batch):
+        rows = slice(first, first + per_batch)
+        rare = tuple((hop - first, event) for hop, event in others if first <= hop < rows.stop)
+        batch = Batch(updates=updates[rows], spectra=spectra[rows], others=rare)
+        summary.add(batch, float(updates["time"][rows][-1]))
+    return summary
+
+
+@pytest.mark.parametrize("per_batch", [1, 7, 1000])
+def test_the_figures_of_a_known_recording(per_batch):
+    """500 s: 100 of sinus rhythm, 300 of AF with 50 of noise inside, 50 of sinus, 50 of nothing."""
+    hops = ["no AF"] * 88 + [5.0] * 52 + ["noise"] * 40 + [6.0] * 60 + [7.0] * 48
+    hops += ["no clear atrial peak"] * 40 + ["no AF"] * 32 + ["no signal"] * 40
+    others = [(88, EpisodeStart(100.0)), (328, EpisodeEnd(400.0, 6.0)), (399, Gap(450.0, 50.0))]
+    figures = summarise(hops, others, per_batch).as_dict()
+    assert figures == {
+        **figures,
+        "frequency": 6.0,
+        "fpm": 360.0,
+        "frequency_quartiles": [5.0, 7.0],
+        "reason": None,
+        "duration": 500.0,
+        "analysable_time": 400.0,
+        "af_time": 250.0,
+        "af_burden": 250 / 400,
+        "coverage": 200 / 250,
+        "heart_rate": 90.0,
+        "episodes": [{"start": 100.0, "end": 400.0, "frequency": 6.0}],
+        "gaps": [{"time": 450.0, "duration": 50.0}],
+    }
+    assert figures["statuses"]["ok"] == 160 and sum(figures["statuses"].values()) == 400
+
+
+def test_an_open_episode_counts_so_far():
+    summary = summarise(["no AF"] * 24 + [6.0] * 16, [(24, EpisodeStart(20.0))])
+    assert (summary.af_time, summary.af_burden, summary.episodes) == (30, 0.6, [])
+
+
+def test_beats_and_marks_are_counted():
+    summary = Summary()
+    beats = np.array([(1, "normal"), (2, "ectopic"), (3, "unknown")], BEAT_DTYPE)
+    summary.add(Batch(beats=beats), 4)
+    summary.add(Batch(beats=beats[:2], others=((0, Mark(5.0, "dizzy")),)), 8)
+    figures = summary.as_dict()
+    assert (figures["beat_count"], figures["ectopic_count"]) == (5, 2)
+    assert figures["marks"] == [{"time": 5.0, "note": "dizzy"}]
+
+
+def test_a_published_method_takes_the_peak_of_the_mean_spectrum():
+    hops = [4.0] * 4 + [8.0] * 8 + ["noise"] * 8
+    assert summarise(hops).frequency == 8
+    assert summarise(hops, method="lomb").frequency == 4
+
+
+@pytest.mark.parametrize(
+    ("hops", "reason"),
+    [
+        (["warming up"] * 4, "too short: 5 s"),
+        (["warming up"] * 7 + ["no AF"], "no AF"),
+        (["no AF"] * 9 + ["noise"] * 20, "noise"),
+        (["no signal"] * 20 + ["noise"], "no signal"),
+        (["no AF"] * 90 + ["no clear atrial peak"], "no clear atrial peak"),
+    ],
+)
+def test_without_a_frequency_there_is_a_reason(hops, reason):
+    summary = summarise(hops)
+    assert math.isnan(summary.frequency)
+    assert summary.reason.startswith(reason)
+
+
+def test_an_empty_summary_is_strict_json():
+    figures = json.loads(json.dumps(Summary().as_dict(), allow_nan=False))
+    assert figures["frequency"] is figures["heart_rate"] is None
+    assert figures["af_burden"] == figures["coverage"] == figures["duration"] == 0
+
+
+@given(st.lists(st.floats(3, 12), min_size=1), st.sampled_from([0, 0.25, 0.5, 0.75, 1]))
+def test_the_tally_stands_in_for_the_values(values, share):
+    tally = FrequencyTally()
+    tally.add(np.array([*values, np.nan]))
+    expected = np.quantile(values, share, method="inverted_cdf")
+    assert tally.quantile(share) == pytest.approx(expected, abs=0.00251)
+
+
+def test_the_figures_of_a_simulated_patient():
+    patient = simulate(600, 128, af=[(100, 220), (400, 520)], frequency=7, wander=0.05)
+    patient.ecg[260 * 128 : 360 * 128] = np.nan
+    summary = rtaf.analyze(patient.ecg, 128).summary
+    assert summary.frequency == pytest.approx(7, abs=0.1)
+    assert summary.analysable_time == pytest.approx(500, abs=15)
+    assert summary.af_burden == pytest.approx(240 / 500, abs=0.06)
+    np.testing.assert_allclose(np.array(summary.episodes)[:, :2], patient.episodes, atol=12)
+    assert summary.coverage > 0.8
