@@ -111,12 +111,7 @@ def patients() -> dict[str, list[Patient]]:
 @cache
 def real_noise(name: str) -> np.ndarray:
     """One of nstdb's noises, in the minutes that its stress-test records leave unused."""
-    folder = data_folder() / "nstdb"
-    if (folder / f"{name}.mat").exists():
-        stored = scipy.io.loadmat(folder / f"{name}.mat")
-        noise = next(value for key, value in stored.items() if not key.startswith("_"))
-    else:
-        noise = wfdb.rdsamp(str(folder / name.lower()))[0]
+    noise = scipy.io.loadmat(data_folder() / "nstdb" / f"{name}.mat")[name]
     noise = signal.sosfiltfilt(_HIGH_PASS, _at_200_hz(noise, 360), axis=0)
     minute = np.arange(len(noise)) / RATE / 60
     noise = noise[(minute < 5) | ((minute - 5) % 4 >= 2)]
@@ -186,7 +181,7 @@ def _foreign_beats(rng, fold, height):
 
 
 def _new_rhythm(rng, patient, length):
-    """The patient's beats at 30 to 210 a minute, even or not, with ectopic ones and pauses."""
+    """The patient's beats at 30 to 210 a minute, even or not, with ectopy, runs and pauses."""
     pieces = _cut_beats(patient, patient.ectopic != 1)
     if not pieces:
         return patient
@@ -199,7 +194,8 @@ def _new_rhythm(rng, patient, length):
     chances = [(0, 0), (0, 0), (0.1, 0.1), (0.3, 0.2), (0.95, 0), (0.06, 0.8)][rng.integers(6)]
     pauses, coupling = rng.choice([0, 0, 0.04]), rng.uniform(0.5, 0.95)
     ecg, beats, ectopic, at = np.zeros((length + 400, 2)), [], [], rng.uniform(0, usual)
-    is_ectopic = False
+    runs, haste = rng.choice([0, 0, 0.12]), rng.uniform(0.35, 0.6)
+    is_ectopic = hurried = False
     while at < length:
         choices = foreign if is_ectopic else pieces
         piece = choices[rng.integers(len(choices))] * rng.normal(1, 0.05)
@@ -208,12 +204,14 @@ def _new_rhythm(rng, patient, length):
         ectopic.append(1.0 if is_ectopic else 0.0)
         was_ectopic, is_ectopic = is_ectopic, bool(foreign) and rng.random() < chances[is_ectopic]
         share = coupling if is_ectopic else rng.choice([1, 2 - coupling]) if was_ectopic else 1
+        hurried = rng.random() < (0.75 if hurried else runs)
+        share *= haste if hurried else 1
         at += max(usual * share * rng.lognormal(0, spread), 62 if is_ectopic or was_ectopic else 50)
         if rng.random() < pauses:
             resume = min(at + _log_uniform(rng, 0.5, 10) * RATE, length)
             for blocked in np.arange(at, resume, usual).astype(int) if rng.random() < 0.5 else ():
-                ecg[blocked : blocked + 64] += (
-                    pieces[0][:64] * signal.windows.tukey(64, 0.2)[:, None]
+                ecg[blocked : blocked + 60] += (
+                    pieces[0][:60] * signal.windows.tukey(60, 0.2)[:, None]
                 )
             at = resume + usual / 2
     return Patient(ecg[80 : 80 + length], np.array(beats, float), np.array(ectopic), patient.fold)
@@ -223,9 +221,10 @@ def _two_leads(rng, patient):
     return patient._replace(ecg=patient.ecg[:, rng.permutation(patient.ecg.shape[1])[:2]])
 
 
-def _noise(rng, length):
+def _noise(rng, length, steady=False):
     """Noise of about unit size, of one of several kinds."""
-    kind = rng.choice(["EM", "MA", "BW", "band", "pops"], p=[0.42, 0.28, 0.05, 0.15, 0.1])
+    shares = [0.5, 0.3, 0, 0.2, 0] if steady else [0.44, 0.3, 0.05, 0.15, 0.06]
+    kind = rng.choice(["EM", "MA", "BW", "band", "pops"], p=shares)
     if kind == "band":
         low = _log_uniform(rng, 0.5, 20)
         band = signal.butter(1, [low, min(low * _log_uniform(rng, 1.5, 40), 95)], "band", fs=RATE)
@@ -283,7 +282,7 @@ def _spoil(rng, patient):
     kept = np.ones(len(beats), bool)
     if rng.random() < 0.15:
         lag_s = rng.uniform(0.22, 0.36) * min(interval_s, 1.3) ** 0.5
-        _add_wave(rng, ecg, beats, height * rng.uniform(0.5, 2.2), lag_s, rng.uniform(0.028, 0.055))
+        _add_wave(rng, ecg, beats, height * rng.uniform(0.5, 2.2), lag_s, rng.uniform(0.031, 0.06))
     if rng.random() < 0.08 and interval_s > 0.55:
         _add_wave(rng, ecg, beats, height * 0.5, -rng.uniform(0.13, 0.32), rng.uniform(0.015, 0.03))
     if rng.random() < 0.22:
@@ -307,10 +306,17 @@ def _spoil(rng, patient):
         for lead in range(2):
             size = height[lead] * strength * _log_uniform(rng, 0.4, 1.5) * (rng.random() < 0.85)
             ecg[span, lead] += size * _noise(rng, length)[span]
+    if rng.random() < 0.08:  # twitches and clicks in one lead only
+        marks = rng.normal(size=length) * (rng.random(length) < _log_uniform(rng, 0.3, 4) / RATE)
+        width = rng.uniform(1, 3)
+        click = np.gradient(signal.windows.gaussian(21, width)) * width
+        ecg[:, 1] += np.convolve(marks, click, "same") * height[1] * rng.uniform(0.2, 0.8)
     if rng.random() < 0.06:  # an artefact that hides everything
         span = _span(rng, length, 0.2, 5)
         kept &= (beats < span.start) | (beats >= span.stop)
-        ecg[span] += _noise(rng, length)[span, None] * height * _log_uniform(rng, 3, 30, 2)
+        for lead in range(2):
+            noise = _noise(rng, length, steady=True)[span]
+            ecg[span, lead] = noise * height[lead] * _log_uniform(rng, 1, 30)
     ecg += rng.normal(size=ecg.shape) * height * _log_uniform(rng, 0.001, 0.015)
     if rng.random() < 0.3:
         ecg = ecg[:, :1]
@@ -334,7 +340,7 @@ def make_clip(seed: int) -> Clip:
     fs = RATE * _log_uniform(rng, 0.8, 1.25)
     length = int(_LENGTH * fs / RATE)
     patient = _two_leads(rng, _excerpt(rng, choices[rng.integers(len(choices))], length))
-    if rng.random() < (0.7 if group == "12-lead" else 0.15):
+    if rng.random() < (0.7 if group == "12-lead" else 0.2):
         patient = _new_rhythm(rng, patient, length)
     patient = _spoil(rng, patient)
 

@@ -95,7 +95,7 @@ def _gradients(layers: dict, features: np.ndarray, answers: np.ndarray, weights:
     }
 
 
-def train(network, features, answers, decay, rng, fresh: bool, epochs: int = 12) -> float:
+def train(network, features, answers, decay, rng, fresh: bool, epochs: int = 16) -> float:
     """Fit one network in place by AdamW. Returns its cross-entropy before the fit."""
     layers = {name: np.array(network[name]) for name in NETWORK.names}
     layers["first"] = layers["first"][:, : features.shape[1]].copy()

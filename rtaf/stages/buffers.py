@@ -38,6 +38,7 @@ HOP_ROW = np.dtype(
         ("doubt", "f8"),  # how many of this hop's decisions are expected to be wrong
         # From the quality stage:
         ("status", "i8"),  # of the window: OK, WARMING_UP, NOISE or NO_SIGNAL
+        ("present", "f8"),  # the share of this hop in which the fullest lead has signal
         ("analysable", "?"),  # of this hop alone
         ("quality", "f8"),
         ("heart_rate", "f8"),

@@ -9,6 +9,7 @@ from rtaf.stages.beats.channels import (
     HOP_STEPS,
     KNOWN,
     STEP,
+    STEPS,
     clearest_lead,
     floor_of,
     largest,
@@ -17,7 +18,7 @@ from rtaf.stages.beats.channels import (
 from rtaf.stages.beats.network import contrast, log_odds
 from rtaf.stages.beats.shapes import align, compare
 from rtaf.stages.jit import Floats, Record, Records, helper
-from rtaf.stages.vector import dot, fill, vertex
+from rtaf.stages.vector import dot, fill
 
 # Peaks are taken up to this step, which is just past BEATS_AHEAD.
 HORIZON = KNOWN - 10
@@ -30,15 +31,25 @@ _PER_CHANNEL = 10
 
 
 @helper
-def _combine(envelope: Floats, channels: Records, start: int) -> None:
-    target = envelope[start:KNOWN]
+def _combine(envelope: Floats, channels: Records) -> None:
+    target = envelope[:STEPS]
     fill(target, 0.0)
     for c in range(len(channels)):
-        weight, source = channels[c].weight, channels[c].envelope[start:]
+        weight, source = channels[c].weight, channels[c].envelope[:]
         for i in range(len(target)):
             target[i] += weight * source[i] * source[i]
     for i in range(len(target)):
         target[i] = np.sqrt(target[i])
+
+
+@helper
+def _middle(envelope: Floats, step: int) -> float:
+    """A peak's centre of mass, in samples. Unlike its top, it is steady if the QRS is notched."""
+    mass = moment = 0.0
+    for lag in range(-4, 5):
+        above = max(envelope[step + lag] - 0.55 * envelope[step], 0.0)
+        mass, moment = mass + above, moment + lag * above
+    return STEP * (step + moment / mass) + STEP // 2
 
 
 @helper
@@ -106,14 +117,14 @@ def find_candidates(
     envelope = state.envelope
     # New weights can move a peak back over the last horizon, so the search overlaps it.
     first = HORIZON - HOP_STEPS - _APART if hop else -origin(hop) // STEP
-    _combine(envelope, channels, first - 48)
+    _combine(envelope, channels)
     for step in range(first, HORIZON):
         height = envelope[step]
         if (height < _SMALLEST) | (height <= envelope[step - 1]) | (height < envelope[step + 1]):
             continue
         if height < largest(envelope[step - _APART : step + _APART + 1]):
             continue
-        centre = STEP * (step + vertex(envelope[step - 1], height, envelope[step + 1])) + STEP // 2
+        centre = _middle(envelope, step)
         previous = candidates[(state.candidates - 1) % len(candidates)].position
         if state.candidates and origin(hop) + centre <= previous + _APART * STEP:
             continue

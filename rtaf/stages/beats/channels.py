@@ -128,7 +128,7 @@ def weigh(channels: Records, main: int) -> None:
         shown = min(channel.level, peak)
         channel.noise = max(floor_of(recent), 0.005 * shown)
         channel.clarity = channel.weight = 0.0
-        if channel.peaks[0] > 1e-12:
+        if peak > 1e-12:
             shown = max(shown, 1.5 * channel.noise)
             channel.clarity = shown**2 / (shown**2 + (_FAIR_CLARITY * channel.noise) ** 2)
             channel.weight = (channel.clarity / shown) ** 2

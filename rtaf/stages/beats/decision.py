@@ -53,8 +53,13 @@ def describe_timing(features: Floats, state: Record, candidates: Records, n: int
             following, until = other.look, distance
     found, until = following > HOPELESS, max(until, 0.0)
     unexamined = 0.0 if found else largest(state.envelope[HORIZON:KNOWN])
+    # A T wave has a twin that came as long after the beat before.
+    twin = int(candidate.position - state.last_interval - origin(hop)) // STEP
+    echo = largest(state.envelope[twin - 1 : twin + 2]) if twin > 0 else candidate.size
+    if abs(since - state.last_interval) < REFRACTORY / 2:  # the twin is the last beat itself
+        echo = 0.0
     features[0] = _scaled(candidate.look)
-    features[1] = 2 * probability(candidate.look) - 1
+    features[1] = contrast(candidate.size, echo)
     features[2] = contrast(candidate.size, 1.0)
     features[3] = candidate.clearance
     features[4] = candidate.main_match

@@ -16,10 +16,12 @@ from rtaf.stages.beats.network import KIND, LOOK, VERDICT, fitted_networks, log_
 from rtaf.stages.beats.shapes import (
     breadth,
     closest_shape,
+    free_place,
+    is_off_peak,
     learn_template,
     main_deflection,
-    new_shape,
     noise_energy,
+    start_shape,
 )
 from rtaf.stages.beats.state import CANDIDATE, QUESTION, STATE, new_shapes
 from rtaf.stages.buffers import BEAT_ROWS, ECTOPIC, HOP_ROWS, NORMAL, UNKNOWN, Buffers
@@ -29,6 +31,8 @@ from rtaf.stages.timing import RATE
 
 # Between these log odds of being ectopic, a beat's kind is unknown.
 _SURELY_NORMAL, _SURELY_ECTOPIC = -0.7, 0.3
+# How often to check that a shape's R peak is still its main deflection.
+_BEATS_PER_CHECK = 16
 
 
 @helper
@@ -62,9 +66,11 @@ def _group(
     n, peak, beat.match = closest_shape(
         channels, shapes, state.main, centre, noise_energy(channels)
     )
-    if n < 0:
-        anchor, peak = main_deflection(channels, centre)
-        n = new_shape(state, channels, shapes, anchor)
+    if n < 0 or shapes[n].count % _BEATS_PER_CHECK == _BEATS_PER_CHECK // 2:
+        anchor, tallest = main_deflection(channels, centre)
+        if n < 0 or is_off_peak(channels, n, anchor, tallest - peak):
+            n, peak = free_place(state, shapes) if n < 0 else n, tallest
+            start_shape(state, channels, shapes, n, anchor)
     width = breadth(channels, centre)
     learn_template(channels, n, shapes[n].anchor, peak)
     count_beat(state, shapes, n, candidate.position - state.last, width, peak - centre)

@@ -8,10 +8,10 @@ from rtaf.stages.beats.channels import HALF_QRS, QRS, STEP, overlap
 from rtaf.stages.beats.network import contrast
 from rtaf.stages.buffers import SHAPES
 from rtaf.stages.jit import Record, Records, helper
-from rtaf.stages.vector import dot, vertex
+from rtaf.stages.vector import dot, fill, vertex
 
 # How far a template is slid, and how far an R peak may lie from the envelope's, in samples.
-_SLIDE = 6
+_SLIDE = 8
 _REACH = 12
 # The share of a beat's energy that its template may leave unexplained, beside noise.
 _SAME_SHAPE = 0.12
@@ -116,22 +116,36 @@ def main_deflection(channels: Records, centre: float) -> tuple[int, float]:
 
 
 @helper
-def new_shape(state: Record, channels: Records, shapes: Records, anchor: int) -> int:
+def is_off_peak(channels: Records, shape: int, anchor: int, lag: float) -> bool:
+    """Whether a template has changed so much that `lag` from its R peak it is twice as tall."""
+    at = min(max(HALF_QRS + int(lag + 0.5), 0), QRS - 1)
+    there = abs(channels[anchor].templates[shape, at] + channels[anchor + 1].templates[shape, at])
+    for c in range(0, len(channels), 2):
+        here = channels[c].templates[shape, HALF_QRS] + channels[c + 1].templates[shape, HALF_QRS]
+        if 2 * abs(here) >= there:
+            return False
+    return True
+
+
+@helper
+def free_place(state: Record, shapes: Records) -> int:
     """Clear the place of the rarest shape, which is never the main one."""
     place, rarest = 0, np.inf
     for n in range(SHAPES):
         worth = shapes[n].seen + 10 * shapes[n].lately
         if worth < rarest and (n != state.main or not shapes[n].count):
             place, rarest = n, worth
+    shapes[place].seen = shapes[place].lately = 0.0
+    return place
+
+
+@helper
+def start_shape(state: Record, channels: Records, shapes: Records, place: int, anchor: int) -> None:
     state.shapes += 1
-    shape = shapes[place]
-    shape.id, shape.anchor = state.shapes, anchor
-    shape.count = shape.seen = shape.lately = 0.0
+    shapes[place].id, shapes[place].anchor, shapes[place].count = state.shapes, anchor, 0.0
     for c in range(len(channels)):
         channels[c].evidence[place] = channels[c].template_energy[place] = 0.0
-        for i in range(QRS):
-            channels[c].templates[place, i] = 0
-    return place
+        fill(channels[c].templates[place], 0.0)
 
 
 @helper
