@@ -115,7 +115,12 @@ def real_noise(name: str) -> np.ndarray:
     noise = signal.sosfiltfilt(_HIGH_PASS, _at_200_hz(noise, 360), axis=0)
     minute = np.arange(len(noise)) / RATE / 60
     noise = noise[(minute < 5) | ((minute - 5) % 4 >= 2)]
-    return (noise / noise.std(axis=0)).T.ravel()
+    return noise / noise.std(axis=0)
+
+
+@cache
+def _end_to_end(name):
+    return real_noise(name).T.ravel()
 
 
 def _log_uniform(rng, low, high, size=None):
@@ -234,7 +239,7 @@ def _noise(rng, length, steady=False):
         steps = rng.normal(size=length) * (rng.random(length) < _log_uniform(rng, 0.2, 3) / RATE)
         decay = np.exp(-1 / _log_uniform(rng, 6, 200))
         return 4 * signal.lfilter(np.hanning(rng.integers(3, 12)) / 2, [1, -decay], steps)
-    source, speed = real_noise(kind), _log_uniform(rng, 0.8, 1.4)
+    source, speed = _end_to_end(kind), _log_uniform(rng, 0.8, 1.4)
     start = rng.integers(len(source) - 2 * length)
     noise = np.interp(
         np.arange(length) * speed, np.arange(2 * length), source[start : start + 2 * length]
@@ -332,6 +337,19 @@ def _spoil(rng, patient):
     return Patient(ecg, beats[kept], patient.ectopic[kept], patient.fold)
 
 
+def _shake(rng, patient):
+    """Add real noise as it was recorded, striking both leads at once. Some clips lose their ECG."""
+    source, length = real_noise(rng.choice(["EM", "EM", "EM", "MA", "BW"])), len(patient.ecg)
+    start = rng.integers(len(source) - length)
+    noise = source[start : start + length, rng.permutation(2)] * _log_uniform(rng, 0.5, 1.5, 2)
+    if rng.random() < 0.45:
+        return Patient(noise[:, : rng.choice([1, 2, 2])], np.empty(0), np.empty(0), patient.fold)
+    span = slice(0, length) if rng.random() < 0.5 else _span(rng, length, 1, 25)
+    height, ecg = np.ptp(patient.ecg[: 3 * RATE], axis=0), patient.ecg.copy()
+    ecg[span] += noise[span] * height * _log_uniform(rng, 0.05, 0.35)
+    return patient._replace(ecg=ecg)
+
+
 def make_clip(seed: int) -> Clip:
     rng = np.random.default_rng(seed)
     group = rng.choice(list(patients()), p=[0.48, 0.1, 0.14, 0.28])
@@ -342,7 +360,7 @@ def make_clip(seed: int) -> Clip:
     patient = _two_leads(rng, _excerpt(rng, choices[rng.integers(len(choices))], length))
     if rng.random() < (0.7 if group == "12-lead" else 0.2):
         patient = _new_rhythm(rng, patient, length)
-    patient = _spoil(rng, patient)
+    patient = _shake(rng, patient) if seed % 8 == 0 else _spoil(rng, patient)
 
     buffers = Buffers(patient.ecg.shape[1])
     stage = Conditioner(buffers, fs)

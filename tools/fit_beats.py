@@ -142,7 +142,7 @@ def fit(clips: list[Clip]) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--clips", type=int, default=8000, help="how many 35 s clips to make")
+    parser.add_argument("--clips", type=int, default=6000, help="how many 35 s clips to make")
     count = parser.parse_args().clips
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     clips = [make_clip(seed) for seed in range(count)]

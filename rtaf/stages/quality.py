@@ -11,8 +11,8 @@ from rtaf.stages.ring import slot
 from rtaf.stages.timing import BEATS_AHEAD, HOP, RATE, WINDOW_HOPS
 
 # The least quality of a window that is OK, and of the last few hops for the newest to count.
-_GOOD_WINDOW = 0.7
-_GOOD_HOP = 0.55
+_GOOD_WINDOW = 0.75
+_GOOD_HOP = 0.7
 _RECENT_HOPS = 3
 # With no beat for longer, something hides the beats or there are none.
 _LONGEST_PAUSE = 4 * RATE

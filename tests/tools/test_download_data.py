@@ -1,0 +1,106 @@
+import functools
+import threading
+import zipfile
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+import scipy.io
+import wfdb
+
+from tools import download_data
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A way to put files on a loopback server, and one to download from it."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    handler = functools.partial(SimpleHTTPRequestHandler, directory=tmp_path / "server")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+
+    def put(name, text="x"):
+        path = tmp_path / "server" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+        return path
+
+    def download(database):
+        url = f"http://127.0.0.1:{server.server_port}"
+        return download_data.main([database, "--to", str(tmp_path / "data"), "--base-url", url])
+
+    yield put, download
+    server.shutdown()
+    server.server_close()
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def test_a_failed_run_names_the_file_and_resumes(mirror, tmp_path, capsys):
+    put, download = mirror
+    path, records, extensions = download_data.PLAIN["aftdb"]
+    files = [f"{path}/{record}.{end}" for record in records for end in extensions.split()]
+    served = [put(name) for name in files[:-1]]
+    assert download("aftdb") == 1
+    assert "test-set-b/b20.qrs" in capsys.readouterr().err
+    for file in served:
+        file.unlink()
+    put(files[-1])
+    assert download("aftdb") == 0
+    assert len(names(tmp_path / "data/aftdb")) == 240
+
+
+def test_cpsc2021_is_found_through_its_list(mirror, tmp_path):
+    put, download = mirror
+    listed = [f"Training_set_I/data_{name}" for name in download_data._CPSC2021.split()]
+    put("cpsc2021/1.0.0/RECORDS", "\n".join([*listed, "Training_set_II/data_99_1"]))
+    for name in listed:
+        for end in ("hea", "dat", "atr"):
+            put(f"cpsc2021/1.0.0/{name}.{end}")
+    assert download("cpsc2021") == 0
+    assert len(names(tmp_path / "data/cpsc2021")) == 42
+
+
+def test_the_noises_become_mat_files(mirror, tmp_path):
+    put, download = mirror
+    for name in ("118e06", "118e12"):
+        for end in ("hea", "dat", "atr"):
+            folder = put(f"nstdb/1.0.0/{name}.{end}").parent
+    noise = np.random.default_rng(0).normal(size=(100, 2))
+    for name in ("bw", "em", "ma"):
+        wfdb.wrsamp(name, 360, ["mV"] * 2, ["a", "b"], noise, fmt=["16"] * 2, write_dir=str(folder))
+    assert download("nstdb") == 0
+    assert names(tmp_path / "data/nstdb")[6:] == ["BW.mat", "EM.mat", "MA.mat"]
+    assert scipy.io.loadmat(tmp_path / "data/nstdb/EM.mat")["EM"] == pytest.approx(noise, abs=1e-3)
+
+
+def test_cinc2017_takes_the_first_of_each_rhythm(mirror, tmp_path, monkeypatch):
+    put, download = mirror
+    monkeypatch.setitem(download_data.CINC_QUOTAS, "sinus", 1)
+    labels = put("challenge-2017/1.0.0/REFERENCE-v3.csv", "A00001,N\nA00002,N\nA00003,~\n")
+    with zipfile.ZipFile(labels.with_name("training2017.zip"), "w") as archive:
+        for n in (1, 2, 3):
+            archive.writestr(f"training2017/A0000{n}.mat", "x")
+    assert download("cinc2017") == 0
+    folder = tmp_path / "data/cinc2017"
+    assert names(folder) == ["A00001.mat", "A00003.mat", "rhythms.csv"]
+    assert (folder / "rhythms.csv").read_text() == "record,rhythm\nA00001,sinus\nA00003,noise\n"
+
+
+def test_chapman_is_chosen_by_diagnosis(mirror, tmp_path):
+    put, download = mirror
+    path = "challenge-2021/1.0.3/training/chapman_shaoxing/g1"
+    put(f"{path}/RECORDS", "JS00001\nJS00002\n")
+    put(f"{path}/JS00001.hea", "# Dx: 59118001,164889003\n")
+    put(f"{path}/JS00002.hea", "# Dx: 59118001\n")
+    put(f"{path}/JS00001.mat")
+    assert download("chapman") == 0
+    assert names(tmp_path / "data/chapman") == ["JS00001.hea", "JS00001.mat", "rhythms.csv"]
+
+
+def test_the_lists_name_the_records_that_the_figures_cover(data):
+    for database, (_, records, _) in download_data.PLAIN.items():
+        here = {path.stem for path in (data / database).glob("*.hea")}
+        assert {record.rsplit("/", 1)[-1] for record in records} <= here
