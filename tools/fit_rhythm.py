@@ -1,4 +1,4 @@
-"""Refits the rhythm gate: `python -m tools.fit_rhythm`, with RTAF_DATA set. It needs scikit-learn.
+"""Refits the rhythm gate: `python -m tools.fit_rhythm`, with RTAF_DATA set.
 
 Writes the weights that rtaf ships, and the cross-validation weights that bench/rhythm.py scores.
 The clues depend on the beat detector and the quality stage, so refit when those change;
@@ -16,7 +16,7 @@ from bench.rhythm_truth import fold_of, read_truth
 from rtaf.stages.rhythm import gate, model
 from tools.rhythm_fit import clips, recurrent, runs, weighing
 
-_RUNS, _STEPS = 30_000, 2000
+_RUNS, _STEPS = 30_000, 2500
 _INTERVAL_LAYERS = ("sense", "recur", "read")
 
 

@@ -78,15 +78,18 @@ class _Variants:
         starts = self._rng.integers(len(noise) - len(ecg), size=ecg.shape[1])
         noise = np.column_stack([noise[at : at + len(ecg), at % 2] for at in starts])
         height = np.median(np.ptp(ecg[: len(ecg) // 300 * 300].reshape(-1, 300, ecg.shape[1]), 1))
-        return ecg + noise / noise.std(axis=0) * height * 0.01 * 15 ** self._rng.random()
+        return ecg + noise / noise.std(axis=0) * height * 0.01 * 12 ** self._rng.random()
 
-    def _intervals(self, af):
-        """Real ones for half the clips. An early beat among those is taken to be atrial."""
+    def _intervals(self, af, disguised):
+        """Real ones for half the clips. An early beat among those is taken to be atrial.
+
+        Sinus beats are `disguised` on the intervals of AF, so that only their P waves tell.
+        """
         rng = self._rng
-        if rng.random() < 0.5:
+        if rng.random() < 0.5 and not disguised:
             others = [rhythms.sinus, rhythms.ectopy, rhythms.ectopy, rhythms.pauses]
             return (rhythms.fibrillation if af else others[rng.integers(4)])(rng, _BEATS)
-        kind = "af" if af else "uneven"
+        kind = "af" if af or disguised else "uneven"
         having = [patient for patient in self._patients if len(patient.starts[kind])]
         intervals, odd, _ = having[rng.integers(len(having))].draw(kind, rng)
         intervals = np.clip(intervals[:_BEATS], 0.26, 3)
@@ -103,13 +106,14 @@ class _Variants:
         yield clip._replace(ecg=noisy, weight=clip.weight / 2)
 
         sinus = not clip.labels(np.arange(60.0)).any()
-        source = donor(clip.ecg) if sinus and rng.random() < 0.7 else None
+        source = donor(clip.ecg) if sinus else None
         for af in (True, False) if source else ():
-            intervals, origins = self._intervals(af)
-            with_p_waves = rng.random() < 0.9
+            disguised = not af and source.has_clear_p_wave() and rng.random() < 0.25
+            intervals, origins = self._intervals(af, disguised)
+            with_p_waves = disguised or rng.random() < 0.9
             ecg = synthesise(source, intervals, origins, with_p_waves, rng)
             ecg = ecg[:, self._some_leads(leads)]
-            ecg = self._noisy(ecg) if rng.random() < 0.6 else ecg
+            ecg = self._noisy(ecg) if rng.random() < 0.5 else ecg
             yield Clip(clip.record, ecg, _always(AF if af else OTHER), 0.5, made_up=True)
 
 

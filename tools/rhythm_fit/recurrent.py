@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from rtaf.stages.rhythm.intervals import FEATURES
 from rtaf.stages.rhythm.model import HIDDEN, HINDSIGHT
+from tools.rhythm_fit.descent import apply, descend, layer_gradient, new_layer
 
 _BATCH = 64
 _LEARNING_RATE = 0.008
@@ -15,37 +16,20 @@ _WEIGHT_DECAY = 0.02
 
 
 def initial_weights(rng):
-    def layer(inputs, outputs):
-        """The last row is the bias."""
-        weights = rng.normal(0, inputs**-0.5, (inputs + 1, outputs)).astype(np.float32)
-        weights[-1] = 0
-        return weights
-
     weights = {
-        "sense": 2 * layer(FEATURES, HIDDEN),
-        "recur": layer(2 * HIDDEN, 2 * HIDDEN),
-        "read": layer(HIDDEN, 2),
+        "sense": 2 * new_layer(FEATURES, HIDDEN, rng),
+        "recur": new_layer(2 * HIDDEN, 2 * HIDDEN, rng),
+        "read": new_layer(HIDDEN, 2, rng),
     }
     # The cells start with memories from one beat long to about thirty.
     weights["recur"][-1, :HIDDEN] = np.linspace(-2.5, 0.5, HIDDEN)
     return weights
 
 
-def _apply(layer, inputs):
-    outputs = inputs.reshape(-1, inputs.shape[-1]) @ layer[:-1]
-    outputs += layer[-1]
-    return outputs.reshape(*inputs.shape[:-1], -1)
-
-
-def _layer_gradient(inputs, errors):
-    inputs, errors = inputs.reshape(-1, inputs.shape[-1]), errors.reshape(-1, errors.shape[-1])
-    return np.vstack([inputs.T @ errors, np.ones(len(errors), errors.dtype) @ errors])
-
-
 def forward(weights, features):
     """The two log odds for each beat, and what `gradients` needs of the way there."""
-    sensed = np.maximum(_apply(weights["sense"], features), 0)
-    squashed = _apply(weights["recur"][HIDDEN:], sensed)
+    sensed = np.maximum(apply(weights["sense"], features), 0)
+    squashed = apply(weights["recur"][HIDDEN:], sensed)
     slopes = np.empty_like(squashed)
     cells = np.zeros((len(features) + 1, features.shape[1], HIDDEN), features.dtype)
     for beat, drive in enumerate(squashed):
@@ -55,7 +39,7 @@ def forward(weights, features):
         slopes[beat] = scale * scale * scale
         gate = 0.5 + 0.5 * drive[:, :HIDDEN]
         cells[beat + 1] = cells[beat] + gate * (drive[:, HIDDEN:] - cells[beat])
-    return _apply(weights["read"], cells[1:]), (sensed, squashed, slopes, cells)
+    return apply(weights["read"], cells[1:]), (sensed, squashed, slopes, cells)
 
 
 def gradients(weights, features, labels):
@@ -79,25 +63,20 @@ def gradients(weights, features, labels):
     sense_errors = slopes.reshape(-1, 2 * HIDDEN) @ weights["recur"][HIDDEN:-1].T
     sense_errors *= sensed.reshape(-1, HIDDEN) > 0
     return loss, {
-        "sense": _layer_gradient(features, sense_errors),
-        "recur": _layer_gradient(np.concatenate([cells[:-1], sensed], axis=-1), slopes),
-        "read": _layer_gradient(cells[1:], errors),
+        "sense": layer_gradient(features, sense_errors),
+        "recur": layer_gradient(np.concatenate([cells[:-1], sensed], axis=-1), slopes),
+        "read": layer_gradient(cells[1:], errors),
     }
 
 
 def fit(features, labels, steps, rng):
-    """Adam with a falling rate. Here the arrays are (runs, beats, ...)."""
+    """Here the arrays are (runs, beats, ...)."""
     weights = initial_weights(rng)
-    means = {name: np.zeros_like(layer) for name, layer in weights.items()}
-    squares = {name: np.zeros_like(layer) for name, layer in weights.items()}
-    for step in range(1, steps + 1):
+
+    def next_gradients():
         runs = rng.integers(len(features), size=_BATCH)
         batch = np.ascontiguousarray(features[runs].swapaxes(0, 1), np.float32)
-        _, found = gradients(weights, batch, labels[runs].T)
-        clip = 1 / max(1, float(np.sqrt(sum(np.sum(g * g) for g in found.values()))))
-        rate = _LEARNING_RATE * min(step / 50, 1 - step / steps)
-        for name, layer in weights.items():
-            means[name] += 0.1 * (clip * found[name] - means[name])
-            squares[name] += max(0.01, 1 / step) * ((clip * found[name]) ** 2 - squares[name])
-            layer -= rate * (means[name] / (np.sqrt(squares[name]) + 1e-8) + _WEIGHT_DECAY * layer)
+        return gradients(weights, batch, labels[runs].T)[1]
+
+    descend(weights, next_gradients, steps, _LEARNING_RATE, _WEIGHT_DECAY)
     return weights

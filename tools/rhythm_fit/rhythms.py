@@ -12,10 +12,10 @@ def _log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def sinus(rng, count):
+def sinus(rng, count, fastest_s=0.38):
     """From steady as a pacemaker to swinging by a quarter with each breath."""
-    mean = _log_uniform(rng, 0.38, 1.5)
-    depth = min(_log_uniform(rng, 0.003, 0.3) * mean, 0.25) * (rng.random() > 0.05)
+    mean = _log_uniform(rng, fastest_s, 1.8)
+    depth = min(_log_uniform(rng, 0.003, 0.3) * min(mean, 1.1), 0.25) * (rng.random() > 0.05)
     breaths = np.cumsum(mean / rng.uniform(3, 8) * rng.normal(1, rng.uniform(0, 0.35), count))
     swing = np.sin(2 * np.pi * (breaths + rng.random()))
     drift = np.convolve(rng.normal(size=count + 11), np.hanning(12), "valid") / 2
@@ -25,9 +25,9 @@ def sinus(rng, count):
 
 def ectopy(rng, count):
     """Early beats, at random or in a fixed pattern, alone or in runs."""
-    intervals, origins = sinus(rng, count)
+    intervals, origins = sinus(rng, count, fastest_s=0.5)
     origin = rng.choice([ATRIAL, VENTRICULAR], p=[0.65, 0.35])
-    coupling = np.clip(rng.uniform(0.5, 0.85) * np.median(intervals), 0.28, 0.8)
+    coupling = np.clip(rng.uniform(0.5, 0.85) * np.median(intervals), 0.28, rng.uniform(0.6, 0.9))
     spread, chance = _log_uniform(rng, 0.01, 0.12), _log_uniform(rng, 0.04, 0.6)
     period, goes_on = rng.choice([0, 0, 0, 2, 2, 3, 4]), rng.choice([0, 0, 0.2, 0.5, 0.8])
     made_up = 1.0 if origin == VENTRICULAR and rng.random() < 0.8 else rng.uniform(0, 0.8)

@@ -23,6 +23,9 @@ class Donor(NamedTuple):
     p_wave: np.ndarray
     qrst: np.ndarray
 
+    def has_clear_p_wave(self):
+        return np.ptp(self.p_wave, axis=0).max() > 0.05 * np.ptp(self.qrst, axis=0).max()
+
 
 def donor(ecg):
     """None unless the ECG has enough slow, normal beats for the waves to lie apart."""

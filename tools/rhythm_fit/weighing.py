@@ -1,35 +1,40 @@
-"""Fits the network that weighs the clues: the mean of a few tiny ones, laid side by side."""
-
-import warnings
+"""Fits the network that weighs the clues."""
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPClassifier
+from scipy.special import expit
 
 from rtaf.stages.rhythm.model import HIDDEN
+from tools.rhythm_fit.descent import apply, descend, layer_gradient, new_layer
 
-_MEMBERS = 4
+_STEPS, _BATCH = 1500, 512
 # There are only some hundreds of patients, however many beats they have.
-_PENALTY = 0.3
-_EPOCHS = 12
+_PENALTY = 1.5e-3
+# Some strips labelled AF show plain sinus rhythm, and the reverse. Allowing for such labels keeps
+# them from teaching the network to distrust a clear P wave.
+_MISLABELLED = 0.02
 
 
-def fit(clues, labels, weights, penalty=_PENALTY):
+def fit(clues, labels, weights):
+    rng = np.random.default_rng(0)
     mean, spread = clues.mean(axis=0), clues.std(axis=0) + 1e-6
-    inner, outer, bias = [], [], 0.0
-    for seed in range(_MEMBERS):
-        member = MLPClassifier(
-            (HIDDEN // _MEMBERS,),
-            alpha=penalty,
-            batch_size=1024,
-            learning_rate_init=0.01,
-            max_iter=_EPOCHS,
-            random_state=seed,
-        )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            member.fit((clues - mean) / spread, labels, sample_weight=weights / weights.mean())
-        scaled = member.coefs_[0] / spread[:, None]
-        inner.append(np.vstack([scaled, member.intercepts_[0] - mean @ scaled]))
-        outer.append(member.coefs_[1])
-        bias += member.intercepts_[1]
-    return {"weigh": np.hstack(inner), "verdict": np.vstack([*outer, bias]) / _MEMBERS}
+    layers = {"weigh": new_layer(len(mean), HIDDEN, rng), "verdict": new_layer(HIDDEN, 1, rng)}
+    batches = iter(rng.choice(len(clues), (_STEPS, _BATCH), p=weights / weights.sum()))
+    scaled, signs = (clues - mean) / spread, (2 * labels[:, None] - 1).astype(np.float32)
+
+    def next_gradients():
+        batch = next(batches)
+        inputs, sign = scaled[batch], signs[batch]
+        hidden = np.maximum(apply(layers["weigh"], inputs), 0)
+        right = expit(sign * apply(layers["verdict"], hidden))
+        likelihood = _MISLABELLED + (1 - 2 * _MISLABELLED) * right
+        errors = -sign * (1 - 2 * _MISLABELLED) * right * (1 - right) / likelihood / _BATCH
+        hidden_errors = errors * layers["verdict"][:-1, 0] * (hidden > 0)
+        return {
+            "weigh": layer_gradient(inputs, hidden_errors) + _PENALTY * layers["weigh"],
+            "verdict": layer_gradient(hidden, errors) + _PENALTY * layers["verdict"],
+        }
+
+    descend(layers, next_gradients, _STEPS, rate=0.01, decay=0)
+    layers["weigh"][:-1] /= spread[:, None]
+    layers["weigh"][-1] -= mean @ layers["weigh"][:-1]
+    return layers

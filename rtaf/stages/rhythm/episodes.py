@@ -31,11 +31,12 @@ EPISODE = np.dtype(
 _TO_OPEN, _TO_CLOSE = 14.0, 14.0
 # At the start of a stretch there is no state to overturn, so for this long a verdict suffices.
 _UNDECIDED = 15 * RATE
-_FIRST_ODDS = 0.5
+_FIRST_ODDS = 0.7
 _FEWEST_BEATS = 4
 # The evidence takes up to this many beats to turn, so the change may lie before the doubt began.
 _TURNING_BEATS = 12
-_FURTHEST_BACK = 60 * RATE
+# With the engine's lag, no change is dated back by more than a minute.
+_FURTHEST_BACK = 59 * RATE
 
 # A stretch ends after 10 s without signal, or 25 s in which no signal could be read.
 SILENT_HOPS = 8

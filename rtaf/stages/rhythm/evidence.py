@@ -14,6 +14,7 @@ VERDICT = np.dtype(
         ("start", "f8"),  # the sample at which its interval began
         ("odds", "f8"),  # from all the evidence so far, which takes some beats to turn
         ("local", "f8"),  # from the beats around it alone, for dating a change
+        ("guess", "f8"),  # the part of `local` that hindsight will replace
         ("clues", "f4", CLUES),
     ],
     align=True,
@@ -30,7 +31,8 @@ EVIDENCE = np.dtype(
         # Means over the recent beats:
         ("odds", "f8"),
         ("odd_share", "f8"),
-        ("mismatch", "f8"),
+        ("mismatch", "f8"),  # of the normal beats to their shape, which noise raises
+        ("evenness", "f8"),
     ],
     align=True,
 )
@@ -39,12 +41,30 @@ _RECENT_BEATS = 16
 # No one beat is trusted beyond these log odds.
 _SURE = 4.0
 # A P wave that matches better than this speaks against AF at that beat, by so much per unit.
-_P_MATCH, _P_WORTH = 0.45, 3.0
+_P_MATCH, _P_WORTH = 0.55, 5.0
 
 
 @helper
 def _bounded(odds: float) -> float:
     return min(max(odds, -_SURE), _SURE)
+
+
+@helper
+def _describe_beats(state: Record, beat: Record, odds: float, clues: Floats) -> None:
+    """The clues that need no waveform. `odds` are the interval network's."""
+    rate, odd = 1 / min(state.intervals.count, _RECENT_BEATS), beat.kind != NORMAL
+    mismatch = 0.0 if odd else np.sqrt(min(max(1 - beat.match, 0.0), 0.3))
+    state.odds += rate * (_bounded(odds) - state.odds)
+    state.odd_share += rate * (odd - state.odd_share)
+    state.mismatch += rate * (mismatch - state.mismatch)
+    state.evenness += rate * (state.features[intervals.LIKE_THE_LAST] - state.evenness)
+    clues[0] = odds / _SURE
+    clues[1] = state.odds / _SURE
+    clues[2] = state.intervals.mean
+    clues[3] = state.odd_share
+    clues[4] = state.mismatch
+    clues[5] = state.evenness
+    clues[6] = rate
 
 
 @helper
@@ -63,29 +83,17 @@ def judge_beat(
     interval_s = (beat.position - state.last_position) / RATE
     intervals.describe_interval(state.intervals, interval_s, odd, state.features)
     odds, earlier_odds = judge_interval(state.network, weights, state.features)
-    verdict.start, verdict.local = state.last_position, _bounded(odds)
+    verdict.start = state.last_position
+    verdict.local = verdict.guess = _bounded(odds)
     if state.intervals.count > HINDSIGHT:
         earlier = verdicts[(count - HINDSIGHT) % BEAT_ROWS]
-        earlier.local += _bounded(earlier_odds) - _bounded(_SURE * earlier.clues[pwaves.FEATURES])
-
-    rate = 1 / min(state.intervals.count, _RECENT_BEATS)
-    state.odds += rate * (_bounded(odds) - state.odds)
-    state.odd_share += rate * (odd - state.odd_share)
-    state.mismatch += rate * (
-        np.sqrt(min(max(1 - beat.match, 0.0), 0.3)) * (not odd) - state.mismatch
-    )
-    clues = verdict.clues
-    clues[pwaves.FEATURES] = odds / _SURE
-    clues[pwaves.FEATURES + 1] = state.odds / _SURE
-    clues[pwaves.FEATURES + 2] = state.intervals.mean
-    clues[pwaves.FEATURES + 3] = state.odd_share
-    clues[pwaves.FEATURES + 4] = state.mismatch
-    clues[pwaves.FEATURES + 5] = rate
+        earlier.local += _bounded(earlier_odds) - earlier.guess
     if len(leads):
         if not odd:
             match = pwaves.observe_beat(state.p_waves, leads, ecg, valid, beat, interval_s)
             if not np.isnan(match):
                 verdict.local += _P_WORTH * (_P_MATCH - max(match, 0.0))
-        pwaves.describe_p_waves(state.p_waves, leads, clues)
-        odds = weigh_clues(state.network, weights, clues)
+        pwaves.describe_p_waves(state.p_waves, leads, verdict.clues)
+        _describe_beats(state, beat, odds, verdict.clues[pwaves.FEATURES :])
+        odds = weigh_clues(state.network, weights, verdict.clues)
     verdict.odds = _bounded(odds)

@@ -21,7 +21,8 @@ def _follow_signal(episode: Record, row: Record, hop: int) -> bool:
     if starts:
         episode.reading, episode.first_verdict = True, episode.count
         episode.doubt, episode.doubted_from = 0.0, episode.count
-        episode.start = hop * HOP
+        # The first moments of a recording may hold too few beats to count as readable.
+        episode.start = 0 if now <= WINDOW and not episode.silent_hops else hop * HOP
     if row.analysable:
         episode.readable_end, episode.silent_hops = now, 0
         return starts
@@ -56,6 +57,7 @@ def _gate(
     state, episode = states[0], episode_row[0]
     for hop in range(first, stop):
         row, now = hops[hop % HOP_ROWS], (hop + 1) * HOP
+        # Past the end of the stream there is only padding, which must not end an episode.
         padded = now > end
         if (row.analysable or not padded) and hop * HOP < end and _follow_signal(episode, row, hop):
             fill(memory, 0)
@@ -72,7 +74,7 @@ def _gate(
         else:
             state.chained = False
         undecided = padded and end - episode.start < WINDOW and not episode.af
-        if not assume_af and episode.reading and (undecided or (row.analysable and not padded)):
+        if not assume_af and episode.reading and (undecided or not padded):
             episodes.decide(episode, verdicts, now, padded)
         row.af, row.af_changed = episode.af, episode.changed
 
@@ -80,20 +82,13 @@ def _gate(
 class RhythmGate:
     """Writes each hop's `af` and `af_changed`.
 
-    With `waveform` off it goes by the beat table alone. `weights` replaces the fitted ones.
+    With `waveform` off it goes by the beat table alone.
     """
 
-    def __init__(
-        self,
-        buffers: Buffers,
-        assume_af: bool,
-        *,
-        waveform: bool = True,
-        weights: Records | None = None,
-    ) -> None:
+    def __init__(self, buffers: Buffers, assume_af: bool, *, waveform: bool = True) -> None:
         self._buffers = buffers
         self._assume_af = assume_af
-        self._weights = load_weights() if weights is None else weights
+        self._weights = load_weights()
         # What a long gap makes stale lies in one block, so that it can be wiped at once.
         leads = buffers.leads if waveform else 0
         self._memory = np.zeros(EVIDENCE.itemsize + leads * LEAD.itemsize, np.uint8)

@@ -10,6 +10,8 @@ from rtaf.stages.jit import Floats, Record, helper
 
 FEATURES = 16
 MEMORY = 16
+# The feature that compares an interval with the one just before it.
+LIKE_THE_LAST = 0
 
 # Intervals this far apart, as a share of their length, are half alike.
 _ALIKE = 0.03
@@ -50,7 +52,7 @@ def describe_interval(state: Record, seconds: float, odd: bool, features: Floats
         pairs += pair * pair
         best_pair = max(best_pair, np.float32(pair))
     for lag in range(4):
-        features[lag] = _likeness(now - past[lag]) if lag < known else 0.0
+        features[LIKE_THE_LAST + lag] = _likeness(now - past[lag]) if lag < known else 0.0
     features[4] = 2 * singles / max(known, 1)
     features[5] = 2 * pairs / max(known, 1)
     features[6] = best_pair

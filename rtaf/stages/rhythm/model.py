@@ -20,7 +20,7 @@ HIDDEN = 32
 # The interval network's second output is about the beat this many before the newest.
 HINDSIGHT = 5
 # What is weighed: the P-wave features, and after them those that `evidence.py` adds.
-CLUES = pwaves.FEATURES + 6
+CLUES = pwaves.FEATURES + 7
 
 WEIGHTS = np.dtype(
     [

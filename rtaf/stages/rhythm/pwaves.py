@@ -9,8 +9,9 @@ import numpy as np
 from rtaf.stages.jit import Flags, Floats, Record, Records, helper
 from rtaf.stages.ring import slot
 from rtaf.stages.timing import RATE
+from rtaf.stages.vector import dot
 
-FEATURES = 13
+FEATURES = 12
 
 # The stretch is held as slopes 20 ms apart, which leaves out the baseline and most muscle noise.
 _STEP = 4
@@ -29,6 +30,8 @@ _QRS_EDGE = 0.1
 _KEPT = 8
 # Ripples under this share of the QRS height are no P wave, however well they repeat.
 _RIPPLE = 0.004
+# The height of a modest P wave, in such ripples; and the most that one beat may add to a template.
+_MODEST, _LARGEST = 5.0, 12.0
 # What the quick and the slow averages keep of the past, at each beat.
 _QUICK, _SLOW = 0.8, 0.94
 
@@ -37,16 +40,18 @@ LEAD = np.dtype(
         ("qrs", "f4", _QRS_REACH),  # mean slope, from the R peak backwards
         ("template", "f4", _POINTS),
         ("kept", "f4", (_POINTS, _KEPT)),
-        # Decaying sums over the beats:
+        # Decaying, weighted sums over the beats:
         ("quick_weight", "f8"),
         ("quick_match", "f8"),
         ("weight", "f8"),
-        ("match", "f8"),
-        ("far_match", "f8"),
-        ("twin_match", "f8"),
-        ("size", "f8"),
-        ("noise", "f8"),
-        ("early", "f8"),
+        ("match", "f8"),  # correlation with the template, near the QRS
+        ("close_match", "f8"),  # the same, counting only close agreement
+        ("far_match", "f8"),  # the same, over the whole stretch
+        ("twin_match", "f8"),  # with the most similar of the kept beats
+        ("wave", "f8"),  # the size of the part that repeats
+        ("calm", "f8"),  # how flat the stretch is
+        ("noise", "f8"),  # the share of muscle noise in it
+        ("nearness", "f8"),  # how much of its power lies near the QRS
     ],
     align=True,
 )
@@ -140,42 +145,57 @@ def _best_twin(state: Record, lead: Record, first: int, stop: int, floor: float)
 
 
 @helper
-def _study(
-    state: Record, lead: Record, samples: Floats, first: int, stop: int, height: float
+def _compare(
+    state: Record, lead: Record, first: int, stop: int, floor: float, noise: float
 ) -> float:
-    """Compare one lead's stretch with its earlier ones, then learn from it. Returns the match."""
-    slopes, floor = state.slopes, (_RIPPLE * height) ** 2 + 1e-30
-    noise = _take_slopes(samples, slopes, first, stop)
-    near = max(first, stop - _NEAR_POINTS)
-    near_power = far_power = 0.0
-    for point in range(first, stop):
-        far_power += slopes[point] ** 2
-        near_power += slopes[point] ** 2 * (point >= near)
-    power = near_power / (stop - near) + floor
+    """Add to a lead's sums how its stretch compares with its earlier ones. Returns the match."""
+    slopes, near = state.slopes, max(first, stop - _NEAR_POINTS)
+    power = dot(slopes[near:stop], slopes[near:]) / (stop - near) + floor
+    far_power = dot(slopes[first:stop], slopes[first:]) / (stop - first)
+    repeated = dot(slopes[near:stop], lead.template[near:]) / (stop - near)
     match = _correlation(slopes, lead.template, near, stop, floor)
 
     # A short stretch matches by chance, and so says little; the first beat has nothing to match.
-    weight = ((stop - near) / _NEAR_POINTS) ** 2 * min(state.count, 2) / 2
+    weight = (stop - near) * (stop - near) / _NEAR_POINTS**2 * min(state.count, 2) / 2
+    square = match * match * (match > 0)
     lead.quick_weight += weight
     lead.quick_match += weight * match
     lead.weight += weight
     lead.match += weight * match
+    lead.close_match += weight * square * square
     lead.far_match += weight * _correlation(slopes, lead.template, first, stop, floor)
     lead.twin_match += weight * _best_twin(state, lead, near, stop, floor)
-    lead.size += weight * np.sqrt(floor / power)
+    lead.wave += weight * repeated / (abs(repeated) + _MODEST * _MODEST * floor)
+    lead.calm += weight * np.sqrt(floor / power)
     lead.noise += weight * noise / (noise + power)
-    lead.early += weight * power / (power + far_power / (stop - first))
-
-    # Each beat counts the same, so that one artefact cannot take over the template.
-    scale = np.sqrt(floor / power) / _RIPPLE
-    for point in range(_POINTS):
-        inside = first <= point < stop
-        lead.kept[point, state.count % _KEPT] = slopes[point] if inside else 0.0
-        if inside:
-            lead.template[point] += (
-                slopes[point] * min(1.0, scale * 0.05) - lead.template[point]
-            ) / state.seen[point]
+    lead.nearness += weight * power / (power + far_power)
+    _learn(state, lead, first, stop, min(_LARGEST * np.sqrt(floor / power), 1.0))
     return match
+
+
+@helper
+def _learn(state: Record, lead: Record, first: int, stop: int, scale: float) -> None:
+    """Keep the stretch, and move the template towards it. `scale` shrinks an artefact."""
+    for point in range(_POINTS):
+        lead.kept[point, state.count % _KEPT] = 0
+    for point in range(first, stop):
+        slope = lead.kept[point, state.count % _KEPT] = state.slopes[point]
+        lead.template[point] += (scale * slope - lead.template[point]) / state.seen[point]
+
+
+@helper
+def _forget(lead: Record) -> None:
+    lead.quick_weight *= _QUICK
+    lead.quick_match *= _QUICK
+    lead.weight *= _SLOW
+    lead.match *= _SLOW
+    lead.close_match *= _SLOW
+    lead.far_match *= _SLOW
+    lead.twin_match *= _SLOW
+    lead.wave *= _SLOW
+    lead.calm *= _SLOW
+    lead.noise *= _SLOW
+    lead.nearness *= _SLOW
 
 
 @helper
@@ -187,24 +207,16 @@ def observe_beat(
     stop = min((_REACH - _SLOPE_SPAN - _qrs_onset(state, leads, ecg, peak)) // _STEP + 1, _POINTS)
     # The steep part of the last T wave is over this long after its R peak.
     t_end_s = 0.36 * np.sqrt(min(interval_s, 1.2)) - 0.03
-    first = max(int(_REACH - RATE * (interval_s - t_end_s)) // _STEP, stop - _FAR_POINTS, 0)
+    first = max(int(_REACH - RATE * (interval_s - t_end_s)) // _STEP, max(stop - _FAR_POINTS, 0))
     usable = stop - first >= _FEWEST_POINTS
     for point in range(first, stop if usable else first):
-        state.seen[point] = min(state.seen[point] + 1, 8)
-    match, at = np.nan, slot(peak - _REACH)
+        state.seen[point] = min(state.seen[point] + 1.0, _KEPT * 1.0)
+    match, at, ripple = np.nan, slot(peak - _REACH), _RIPPLE * beat.height + 1e-12
     for index in range(len(leads)):
-        lead = leads[index]
-        lead.quick_weight *= _QUICK
-        lead.quick_match *= _QUICK
-        lead.weight *= _SLOW
-        lead.match *= _SLOW
-        lead.far_match *= _SLOW
-        lead.twin_match *= _SLOW
-        lead.size *= _SLOW
-        lead.noise *= _SLOW
-        lead.early *= _SLOW
+        _forget(leads[index])
         if usable and valid[index, at + first * _STEP] and valid[index, at + _REACH]:
-            found = _study(state, lead, ecg[index, at:], first, stop, beat.height)
+            noise = _take_slopes(ecg[index, at:], state.slopes, first, stop)
+            found = _compare(state, leads[index], first, stop, ripple * ripple, noise)
             if index == state.best_lead:
                 match = found
     state.count += usable
@@ -214,29 +226,27 @@ def observe_beat(
 @helper
 def describe_p_waves(state: Record, leads: Records, features: Floats) -> None:
     """Sum up the recent beats, mostly by the lead in which they agree best."""
-    best_score, weight, match, quick, far, twin = -np.inf, 1e-9, 0.0, -1.0, -1.0, 0.0
+    best_score, weight, match = -np.inf, 0.5, 0.0
     for index in range(len(leads)):
         lead = leads[index]
-        score = (lead.match + 0.01 * lead.weight) / (lead.weight + 1)
+        # The small bonus prefers a lead with no P wave to a lead with no signal.
+        score = (lead.match + 0.2 * lead.weight) / (lead.weight + 1)
         if score > best_score:
             best_score, state.best_lead = score, index
         weight += lead.weight
         match += lead.match
-        quick = max(quick, lead.quick_match / (lead.quick_weight + 0.5))
-        far = max(far, lead.far_match / (lead.weight + 0.5))
-        twin += lead.twin_match
     best = leads[state.best_lead]
     total = best.weight + 0.5
     features[0] = best.match / total
-    features[1] = match / (weight + 0.5)
-    features[2] = quick
-    features[3] = far
-    features[4] = best.twin_match / total
-    features[5] = twin / (weight + 0.5)
-    features[6] = np.sqrt(best.size / total)
-    features[7] = best.noise / total
-    features[8] = best.early / total
-    features[9] = best.weight / (best.weight + 4)
-    features[10] = best.quick_weight * (1 - _QUICK)
-    features[11] = total / (weight + 0.5)
-    features[12] = best.quick_match / (best.quick_weight + 0.5)
+    features[1] = match / weight
+    features[2] = best.quick_match / (best.quick_weight + 0.5)
+    features[3] = best.close_match / total
+    features[4] = best.far_match / total
+    features[5] = best.twin_match / total
+    features[6] = best.wave / total
+    features[7] = np.sqrt(best.calm / total)
+    features[8] = best.noise / total
+    features[9] = best.nearness / total
+    # How much there was to go by.
+    features[10] = best.weight / (best.weight + 4)
+    features[11] = best.quick_weight * (1 - _QUICK)
