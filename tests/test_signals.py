@@ -183,7 +183,7 @@ def test_a_long_pause_is_not_af():
     assert len(result.episodes) == len(result.gaps) == 0
 
 
-@pytest.mark.parametrize("fs", [128, 250, 1000])
+@pytest.mark.parametrize("fs", [100, 128, 250, 1000])
 @pytest.mark.parametrize("mains", [49.8, 50, 60, 60.2])
 def test_mains_as_large_as_the_qrs_is_removed(fs, mains):
     ecg = af(60, fs)
