@@ -21,6 +21,7 @@ from rtaf.stages.buffers import Buffers
 from rtaf.stages.cancel import Canceller
 from rtaf.stages.condition import Conditioner
 from rtaf.stages.fill import GapFiller
+from rtaf.stages.flutter import FlutterKeeper
 from rtaf.stages.late import LateStart
 from rtaf.stages.lomb import SlidingLomb
 from rtaf.stages.quality import Quality
@@ -53,6 +54,8 @@ def _atrial_stages(buffers: Buffers, without: tuple[str, ...]) -> Iterator[Stage
     separate = buffers.leads > 1 and "separation" not in without
     yield (canceller := Canceller(buffers, use_templates="templates" not in without))
     yield (band := AtrialBand(buffers, canceller, channels=buffers.leads + separate))
+    if "templates" not in without:
+        yield FlutterKeeper(buffers, band)
     if separate:
         yield Separator(canceller, band)
     series: AtrialBand | GapFiller = band

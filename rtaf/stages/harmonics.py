@@ -29,12 +29,14 @@ def fold(target: Floats, source: Floats, lasting: Floats, explained: Floats) -> 
     for k in range((BINS - _LOWEST_BIN) // 2):
         second, third = 2 * k + _LOWEST_BIN, 3 * k + 2 * _LOWEST_BIN
         gained = _SUPPORT * max(min(source[k], source[second]) - 1.0, 0.0)
-        if lasting[k] > _SURE[0]:
+        # Peaks at both twice and three times a frequency vouch for it, however weak it is.
+        height = max(lasting[k], min(lasting[second], lasting[third]) / 2 if third < BINS else 0.0)
+        if height > _SURE[0] and lasting[k] > 1:
             sides = (lasting[max(k - _SIDE, 0)] + lasting[k + _SIDE]) / 2
-            sure = ramp(lasting[k], *_SURE) * ramp(lasting[k] / sides, *_ABOVE_SIDES)
+            sure = ramp(height, *_SURE) * ramp(lasting[k] / sides, *_ABOVE_SIDES)
             for harmonic in (second, third):
                 if harmonic < BINS:
-                    share = sure * ramp(lasting[k] / lasting[harmonic], *_BESIDE_HARMONIC)
+                    share = sure * ramp(height / lasting[harmonic], *_BESIDE_HARMONIC)
                     gained = max(gained, share * source[harmonic])
                     for near in range(harmonic - 2, min(harmonic + 3, BINS)):
                         explained[near] = max(explained[near], share)
