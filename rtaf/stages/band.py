@@ -11,14 +11,16 @@ from rtaf.stages.buffers import Buffers
 from rtaf.stages.cancel import Canceller
 from rtaf.stages.jit import Doubles, Flags, Floats, Record, Records, helper, kernel
 from rtaf.stages.ring import mirror, new_ring, slot
+from rtaf.stages.simd import move, short_dot
 from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_RATE, DECIMATION, RATE
-from rtaf.stages.vector import copy, dot, total
+from rtaf.stages.vector import total
 
 _LOWPASS_REACH = 9
 _LOWPASS = np.sinc(2 * 19 / RATE * np.arange(-9, 10)) * np.kaiser(19, 3)
 _LOWPASS /= _LOWPASS.sum()
 # From the slope at 200 Hz to the step between low-passed samples at 40 Hz; padded to vectorise.
 _STEP = np.pad(np.convolve(_LOWPASS, np.ones(DECIMATION)), (9, 0)).astype(np.float32)
+_STEP_TAPS = len(_STEP)
 # Keeps the summed steps from wandering off, and is far too slow to touch the band.
 _LEAK = np.float32(0.995)
 
@@ -60,12 +62,11 @@ def gain(frequencies: Doubles) -> Doubles:
 
 @helper
 def _extend_level(level: Floats, slope: Floats, stop: int, count: int) -> None:
-    for i in range(_SPAN - count):
-        level[i] = level[i + count]
+    move(level[: _SPAN - count], level[count:])
     value = level[_SPAN - count - 1]
     for i in range(_SPAN - count, _SPAN):
         newest = (stop - _SPAN + i) * DECIMATION + _LOWPASS_REACH
-        value = _LEAK * value + dot(_STEP, slope[slot(newest + 1 - len(_STEP)) :])
+        value = _LEAK * value + short_dot(_STEP, slope[slot(newest + 1 - _STEP_TAPS) :], _STEP_TAPS)
         level[i] = value
 
 
@@ -143,7 +144,7 @@ def _band(
                     rate = 0.6 if power < usual / 4 else 0.2
                     lead.usual_power += rate * (min(power, 2 * usual) - usual)
             at = slot(start)
-            copy(values[index, at : at + ATRIAL_HOP], lead.wave[_PAST:])
+            move(values[index, at : at + ATRIAL_HOP], lead.wave[_PAST:])
             _discount_bursts(weights[index, at:], lead)
             mirror(values[index], start, ATRIAL_HOP)
             mirror(weights[index], start, ATRIAL_HOP)

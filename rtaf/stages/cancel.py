@@ -21,7 +21,7 @@ RESIDUAL_AHEAD = BEATS_AHEAD - BEFORE - 1
 _CLEARED_AHEAD = 300
 # A beat is learned from up to this long before the next R peak.
 _BEFORE_NEXT = 16
-_MASKED = np.float32(1e30)
+_MASKED = 1e30
 
 _STATE = np.dtype(
     [

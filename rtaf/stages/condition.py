@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from rtaf.stages.buffers import Buffers
 from rtaf.stages.gaps import GapFinder
-from rtaf.stages.jit import Flags, Floats, Records, helper, kernel
+from rtaf.stages.jit import Flags, Floats, Records, aligned, helper, kernel
 from rtaf.stages.repair import bridge, new_lead_states, remove_spikes
 from rtaf.stages.ring import mirror, slot
+from rtaf.stages.simd import short_dot
 from rtaf.stages.timing import BATCH_HOPS, ECG_AHEAD, HOP, HOP_S, LAG_S, RATE
-from rtaf.stages.vector import dot, fill
+from rtaf.stages.vector import fill
 
 _CUTOFF_HZ = 36
 _REACH_S = 0.08
@@ -41,7 +42,7 @@ def design_filters(fs: float) -> Floats:
     inside = np.clip(1 - (lags / reach) ** 2, 0, None)
     filters = np.sinc(2 * _CUTOFF_HZ / fs * lags) * np.i0(_KAISER_BETA * np.sqrt(inside))
     filters *= inside > 0
-    return (filters / filters.sum(axis=1, keepdims=True)).astype(np.float32)
+    return aligned((filters / filters.sum(axis=1, keepdims=True)).astype(np.float32))
 
 
 def _reach(fs: float) -> int:
@@ -57,11 +58,17 @@ def samples_due(hop: int, fs: float) -> int:
 @helper
 def _resample(target: Floats, raw: Floats, position: float, step: float, filters: Floats) -> None:
     """`position` is where in `raw` the first output's first tap falls."""
-    phases = len(filters) - 1
+    phases, taps = len(filters) - 1, filters.shape[1]
+    # Fixed point, with 32 bits of fraction: it restarts every hop, so no error builds up.
+    exact, stride = int(position * 2**32), int(step * 2**32)
     for i in range(len(target)):
-        exact = position + i * step
-        whole = int(exact)
-        target[i] = dot(filters[int((exact - whole) * phases + 0.5)], raw[whole:])
+        whole, phase = exact >> 32, ((exact & 0xFFFFFFFF) * phases + 2**31) >> 32
+        row, source = filters[np.uint64(phase)], raw[np.uint64(whole) :]
+        value = short_dot(row, source, _TAP_MULTIPLE)
+        for tap in range(_TAP_MULTIPLE, taps, _TAP_MULTIPLE):
+            value += short_dot(row[tap:], source[tap:], _TAP_MULTIPLE)
+        target[i] = value
+        exact += stride
 
 
 @kernel

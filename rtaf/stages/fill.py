@@ -6,16 +6,16 @@ from rtaf.stages import ssa
 from rtaf.stages.band import AtrialBand
 from rtaf.stages.jit import Floats, Records, kernel
 from rtaf.stages.ring import mirror, new_ring, slot
+from rtaf.stages.simd import move
 from rtaf.stages.timing import ATRIAL_HOP, WINDOW_HOPS
-from rtaf.stages.vector import copy
 
 # A filled sample is an estimate, and counts this much of a measured one.
 _FILLED_WEIGHT = np.float32(0.4)
-_PASSES = 1
-_REFRESH_HOPS = 4
+_PASSES = 2
+_REFRESH_HOPS = 8
 
 _CHANNEL = np.dtype(
-    [("model", ssa.MODEL), ("series", "f4", ssa.REACH + ATRIAL_HOP + ssa.LAGS)], align=True
+    [("model", ssa.MODEL), ("series", "f4", ssa.REACH + ATRIAL_HOP + ssa.ROOM)], align=True
 )
 
 
@@ -35,12 +35,12 @@ def _fill(
             start = hop * ATRIAL_HOP
             at = slot(start)
             given, target = weights[index, at:], filled_weights[index, at:]
-            copy(series[: ssa.REACH], filled[index, slot(start - ssa.REACH) :])
-            ssa.fill_gaps(model.filter, series, values[index, at:], given, ATRIAL_HOP, _PASSES)
+            move(series[: ssa.REACH], filled[index, slot(start - ssa.REACH) :])
+            ssa.fill_gaps(model, series, values[index, at:], given, ATRIAL_HOP, _PASSES)
             ssa.observe(model, series[: ssa.REACH + ATRIAL_HOP])
             if hop % _REFRESH_HOPS == 0 or hop < WINDOW_HOPS:
                 ssa.refresh(model)
-            copy(filled[index, at : at + ATRIAL_HOP], series[ssa.REACH :])
+            move(filled[index, at : at + ATRIAL_HOP], series[ssa.REACH :])
             for i in range(ATRIAL_HOP):
                 target[i] = given[i] + _FILLED_WEIGHT * (np.float32(1) - given[i])
             mirror(filled[index], start, ATRIAL_HOP)

@@ -7,13 +7,14 @@ judged over the last few blocks.
 
 import numpy as np
 
-from rtaf.stages.jit import Doubles, Floats, Record, helper
+from rtaf.stages.jit import Doubles, Floats, Record, aligned, helper
 from rtaf.stages.linalg import mix, whiten
 from rtaf.stages.lomb import BINS, GRID
 from rtaf.stages.prominence import PEAK_SHAPE, background, smooth
+from rtaf.stages.simd import combine
 from rtaf.stages.sparse import COMPONENTS, RANK_FLOOR
 from rtaf.stages.timing import ATRIAL_RATE, DECIMATION, WINDOW
-from rtaf.stages.vector import dot, fill, peak_index, scale
+from rtaf.stages.vector import dot, peak_index, scale
 
 _HALF_BLOCK = WINDOW // DECIMATION // 2
 _PEAK_REACH = 5
@@ -21,7 +22,7 @@ _MEMORY = 0.7
 _ITERATIONS = 4
 
 _angles = 2 * np.pi * np.outer((np.arange(_HALF_BLOCK) + 0.5) / ATRIAL_RATE, GRID)
-WAVES = np.hstack([np.cos(_angles), np.sin(_angles)]).astype(np.float32)
+WAVES = aligned(np.stack([np.cos(_angles), np.sin(_angles)]).astype(np.float32))
 
 WORK = np.dtype(
     [
@@ -29,6 +30,8 @@ WORK = np.dtype(
         ("power", "f4", BINS),
         ("floor", "f4", BINS),
         ("prominence", "f4", BINS),
+        ("even", "f4", _HALF_BLOCK),
+        ("odd", "f4", _HALF_BLOCK),
         ("direction", "f4", COMPONENTS),
     ],
     align=True,
@@ -36,15 +39,15 @@ WORK = np.dtype(
 
 
 @helper
-def fourier(target: Floats, values: Floats, weights: Floats, waves: Floats) -> None:
+def fourier(work: Record, target: Floats, values: Floats, weights: Floats, waves: Floats) -> None:
     """The weighted block's spectrum, about its middle."""
-    fill(target, 0.0)
+    even, odd = work.even, work.odd
     for i in range(_HALF_BLOCK):
         late = values[_HALF_BLOCK + i] * weights[_HALF_BLOCK + i]
         early = values[_HALF_BLOCK - 1 - i] * weights[_HALF_BLOCK - 1 - i]
-        for k in range(BINS):
-            target[k] += (late + early) * waves[i, k]
-            target[BINS + k] += (late - early) * waves[i, BINS + k]
+        even[i], odd[i] = late + early, late - early
+    combine(target, even, waves[0], BINS, BINS)
+    combine(target[BINS:], odd, waves[1], BINS, BINS)
 
 
 @helper

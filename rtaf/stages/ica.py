@@ -21,7 +21,7 @@ def _score(source: Floats, score: Floats) -> float:
         shrink = np.float32(1) / np.sqrt(np.float32(1) + source[i] * source[i])
         score[i] = source[i] * shrink
         slope += shrink * shrink * shrink
-    return (slope - dot(source, score)) / len(source)
+    return float(slope - dot(source, score)) / len(source)
 
 
 @helper

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -39,6 +39,21 @@ def kernel(function: _Function) -> _Function:
 def helper(function: _Function) -> _Function:
     """Compile a function into the kernels that call it. Called from Python, it stays Python."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that wide vector loads do not straddle two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def aligned(table: NDArray[Any]) -> NDArray[Any]:
+    """A copy that starts on a cache line."""
+    copy = aligned_zeros(table.shape, table.dtype)
+    copy[...] = table
+    return copy
 
 
 class _CompileNotice(event.Listener):

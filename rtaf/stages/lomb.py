@@ -7,8 +7,9 @@ a whole number of cycles in 10 s, so a hop's phase depends only on its number mo
 
 import numpy as np
 
-from rtaf.stages.jit import Doubles, Floats, Record, Records, helper, kernel
+from rtaf.stages.jit import Doubles, Floats, Record, Records, aligned, aligned_zeros, helper, kernel
 from rtaf.stages.ring import slot
+from rtaf.stages.simd import combine, move
 from rtaf.stages.timing import HOP_S, LOW_HZ, STEP_HZ, WINDOW_HOPS
 
 # The grid, padded past 12 Hz to a length that vectorises.
@@ -17,11 +18,22 @@ GRID = LOW_HZ + STEP_HZ * np.arange(BINS, dtype=np.float64)
 
 # The rows of a hop's sums: weighted signal, weights, and weights at twice the frequency.
 _SIGNAL_COS, _SIGNAL_SIN, _COS, _SIN, _COS2, _SIN2 = range(6)
+# For each sum, its row of pairs and its wave. Those that share a wave follow each other.
+_PRODUCTS = (
+    (_SIGNAL_COS, _SIGNAL_COS, 0),
+    (_COS, _COS, 0),
+    (_SIGNAL_SIN, _SIGNAL_SIN, 1),
+    (_SIN, _SIN, 1),
+    (_COS2, _COS, 2),
+    (_SIN2, _SIN, 3),
+)
+_EACH_HOP = np.ones(WINDOW_HOPS)
 
 _CHANNEL = np.dtype(
     [
-        ("sums", "f8", (WINDOW_HOPS, 6, BINS)),
+        ("sums", "f8", (6, WINDOW_HOPS, BINS)),
         ("window", "f8", (6, BINS)),
+        ("pairs", "f8", (4, 128)),
         ("weight", "f8", WINDOW_HOPS),
         ("signal", "f8", WINDOW_HOPS),
     ],
@@ -30,29 +42,27 @@ _CHANNEL = np.dtype(
 
 
 def _waves(times: Doubles) -> Doubles:
-    """(times, 4, BINS): cosine and sine at each frequency, then at twice each frequency."""
+    """(4, times, BINS): cosine and sine at each frequency, then at twice each frequency."""
     angle = 2 * np.pi * np.outer(times, GRID)
-    return np.stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)], axis=1)
+    return aligned(np.stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)]))
 
 
 @helper
-def _sum_hop(sums: Doubles, values: Floats, weights: Floats, waves: Doubles) -> None:
+def _sum_hop(
+    sums: Doubles, pairs: Doubles, values: Floats, weights: Floats, waves: Doubles
+) -> None:
     """Sums about the middle of the hop, where cosines are even and sines odd: half the work."""
-    for row in range(6):
-        for k in range(BINS):
-            sums[row, k] = 0.0
-    half = len(waves)
+    half = waves.shape[1]
     for i in range(half):
         late, early = np.float64(weights[half + i]), np.float64(weights[half - 1 - i])
         signal_late, signal_early = late * values[half + i], early * values[half - 1 - i]
-        wave = waves[i]
-        for k in range(BINS):
-            sums[_SIGNAL_COS, k] += (signal_late + signal_early) * wave[0, k]
-            sums[_SIGNAL_SIN, k] += (signal_late - signal_early) * wave[1, k]
-            sums[_COS, k] += (late + early) * wave[0, k]
-            sums[_SIN, k] += (late - early) * wave[1, k]
-            sums[_COS2, k] += (late + early) * wave[2, k]
-            sums[_SIN2, k] += (late - early) * wave[3, k]
+        pairs[_SIGNAL_COS, i], pairs[_SIGNAL_SIN, i] = (
+            signal_late + signal_early,
+            signal_late - signal_early,
+        )
+        pairs[_COS, i], pairs[_SIN, i] = late + early, late - early
+    for row, pair, wave in _PRODUCTS:
+        combine(sums[row], pairs[pair, :half], waves[wave], BINS, BINS)
 
 
 @helper
@@ -68,11 +78,7 @@ def _periodogram(channel: Record, power: Doubles) -> float:
     """Lomb's formula with the time offset multiplied out. Returns the window's total weight."""
     sums, window = channel.sums, channel.window
     for row in range(6):
-        for k in range(BINS):
-            added = 0.0
-            for hop in range(WINDOW_HOPS):
-                added += sums[hop, row, k]
-            window[row, k] = added
+        combine(window[row], _EACH_HOP, sums[row], BINS, BINS)
     weight, signal = 0.0, 0.0
     for hop in range(WINDOW_HOPS):
         weight += channel.weight[hop]
@@ -101,17 +107,19 @@ def _slide(
     first: int,
     stop: int,
 ) -> None:
-    count = 2 * len(waves)
+    count = 2 * waves.shape[1]
     for index in range(len(channels)):
         channel = channels[index]
         for hop in range(first, stop):
             place, at = hop % WINDOW_HOPS, slot(hop * count)
-            sums, turn = channel.sums[place], turns[place]
+            sums = channel.window
             hop_values, hop_weights = values[index, at:], weights[index, at:]
-            _sum_hop(sums, hop_values, hop_weights, waves)
-            _rotate(sums[_SIGNAL_COS], sums[_SIGNAL_SIN], turn[0], turn[1])
-            _rotate(sums[_COS], sums[_SIN], turn[0], turn[1])
-            _rotate(sums[_COS2], sums[_SIN2], turn[2], turn[3])
+            _sum_hop(sums, channel.pairs, hop_values, hop_weights, waves)
+            _rotate(sums[_SIGNAL_COS], sums[_SIGNAL_SIN], turns[0, place], turns[1, place])
+            _rotate(sums[_COS], sums[_SIN], turns[0, place], turns[1, place])
+            _rotate(sums[_COS2], sums[_SIN2], turns[2, place], turns[3, place])
+            for kind in range(6):
+                move(channel.sums[kind, place], sums[kind])
             hop_weight, hop_signal = 0.0, 0.0
             for i in range(count):
                 hop_weight += hop_weights[i]
@@ -132,10 +140,10 @@ class SlidingLomb:
 
     def __init__(self, values: Floats, weights: Floats, rate: int) -> None:
         self._rings = (values, weights)
-        self._channels = np.zeros(len(values), _CHANNEL)
+        self._channels = aligned_zeros(len(values), _CHANNEL)
         self._waves = _waves((np.arange(round(HOP_S * rate) // 2) + 0.5) / rate)
         self._turns = _waves(np.arange(0, WINDOW_HOPS * HOP_S, HOP_S))
-        self.power = np.zeros((self.rows, len(values), BINS))
+        self.power = aligned_zeros((self.rows, len(values), BINS), np.float64)
         self.weight = np.zeros((self.rows, len(values)))
 
     def run(self, first: int, stop: int) -> None:

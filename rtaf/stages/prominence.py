@@ -9,9 +9,11 @@ import numpy as np
 
 from rtaf.stages.jit import Floats, helper
 from rtaf.stages.lomb import BINS, GRID
-from rtaf.stages.vector import total
+from rtaf.stages.simd import combine, short_dot
 
 _BAND = 8
+_MEAN = np.full(_BAND, 1 / _BAND, np.float32)
+_INNER = BINS - 10
 BANDS = BINS // _BAND
 _BAND_LOGS = np.log(GRID.reshape(BANDS, _BAND).mean(axis=1))
 _LOGS = np.log(GRID).astype(np.float32)
@@ -54,7 +56,7 @@ def background(target: Floats, power: Floats) -> None:
     """Fit a power law under `power`."""
     levels = target[:BANDS]
     for band in range(BANDS):
-        levels[band] = math.log(total(power[band * _BAND : (band + 1) * _BAND]) / _BAND + 1e-30)
+        levels[band] = math.log(short_dot(power[band * _BAND :], _MEAN, _BAND) + np.float32(1e-30))
     middle, slope = _power_law(levels)
     height, tilt = np.float32(math.exp(middle)), np.float32(slope / 8)
     for k in range(BINS):
@@ -68,12 +70,11 @@ def background(target: Floats, power: Floats) -> None:
 
 @helper
 def smooth(target: Floats, source: Floats, taps: Floats) -> None:
-    """A centred average; past the ends of the band there is nothing."""
-    reach = len(taps) // 2
-    for k in range(BINS):
-        target[k] = 0
-    for tap in range(len(taps)):
-        offset = tap - reach
-        into, out_of = target[max(-offset, 0) : BINS - max(offset, 0)], source[max(offset, 0) :]
-        for k in range(len(into)):
-            into[k] += taps[tap] * out_of[k]
+    """An average over eleven bins, by symmetric taps; past the band's ends there is nothing."""
+    combine(target[5:], taps, source, 1, _INNER)
+    for k in range(5):
+        low, high = np.float32(0), np.float32(0)
+        for tap in range(5 - k, 11):
+            low += taps[tap] * source[k + tap - 5]
+            high += taps[tap] * source[BINS + 4 - k - tap]
+        target[k], target[BINS - 1 - k] = low, high

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from rtaf.stages.jit import helper
+from rtaf.stages.jit import aligned_zeros, helper
+from rtaf.stages.simd import move
 
 SIZE = 16384
 APRON = 2560
 
 
 def new_ring(channels: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
-    return np.zeros((channels, SIZE + APRON), dtype)
+    return aligned_zeros((channels, SIZE + APRON), dtype)
 
 
 @helper
@@ -31,10 +32,10 @@ def slot(sample: int) -> int:
 def mirror(channel: NDArray[Any], start: int, count: int) -> None:
     """Make both copies agree, after `count` samples were written from `slot(start)` on."""
     at = slot(start)
-    for column in range(SIZE, at + count):
-        channel[column - SIZE] = channel[column]
-    for column in range(at, min(at + count, APRON)):
-        channel[column + SIZE] = channel[column]
+    if at + count > SIZE:
+        move(channel[: at + count - SIZE], channel[SIZE:])
+    if at < APRON:
+        move(channel[at + SIZE : at + SIZE + count], channel[at:])
 
 
 def read(ring: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
@@ -44,5 +45,7 @@ def read(ring: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
 
 def write(ring: NDArray[Any], start: int, samples: NDArray[Any]) -> None:
     """Store (channels, samples) from `start` on."""
-    ring[:, np.arange(start, start + samples.shape[-1]) & (SIZE - 1)] = samples
-    ring[:, SIZE:] = ring[:, :APRON]
+    columns = np.arange(start, start + samples.shape[-1]) & (SIZE - 1)
+    ring[:, columns] = samples
+    repeated = columns[columns < APRON]
+    ring[:, repeated + SIZE] = ring[:, repeated]

@@ -66,7 +66,9 @@ def _learn(
         return
     at = slot((end_hop - WINDOW_HOPS) * ATRIAL_HOP)
     for lead in range(len(slope)):
-        focus.fourier(state.spectra[lead], values[lead, at:], weights[lead, at:], waves)
+        focus.fourier(
+            state.focus_work[0], state.spectra[lead], values[lead, at:], weights[lead, at:], waves
+        )
     peak, work, shares = _choose(state, sources), state.focus_work[0], state.shares
     focus.accumulate(work, state.spectra, peak, state.near, state.whole)
     focus.sharpen(work, state.candidate, state.near, state.whole, *scratch, shares)

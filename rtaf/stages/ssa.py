@@ -9,11 +9,15 @@ import numpy as np
 
 from rtaf.stages.jit import Floats, Record, helper
 from rtaf.stages.linalg import orthonormalise
-from rtaf.stages.vector import copy, dot, fill
+from rtaf.stages.simd import combine, move, short_dot
+from rtaf.stages.timing import ATRIAL_HOP
+from rtaf.stages.vector import add_scaled, fill
 
 # 0.8 s at 40 Hz: several f-waves, and longer than a QT interval.
 LAGS = 32
 REACH = LAGS - 1
+_TAPS = 2 * LAGS
+ROOM = 2 * LAGS
 COMPONENTS = 8
 # A component counts as far as its eigenvalue exceeds this many times that of white noise.
 NOISE_LEVEL = 1.5
@@ -26,7 +30,8 @@ MODEL = np.dtype(
     [
         ("covariance", "f4", LAGS),  # from the longest lag down to 0
         ("basis", "f4", (COMPONENTS, LAGS)),
-        ("filter", "f4", 2 * LAGS),  # centred on REACH
+        ("filter", "f4", _TAPS),  # centred on REACH
+        ("rebuilt", "f4", _TAPS),
         ("symmetric", "f4", 2 * LAGS),
         ("padded", "f4", 3 * LAGS),
         ("product", "f4", LAGS),
@@ -37,10 +42,11 @@ MODEL = np.dtype(
 
 @helper
 def observe(model: Record, series: Floats) -> None:
-    """Add to the lag covariance. The first REACH samples of `series` have been counted before."""
+    """Add a hop to the lag covariance. In `series` it follows REACH older samples."""
     covariance = model.covariance
+    combine(model.product, series[REACH : REACH + ATRIAL_HOP], series, 1, LAGS)
     for lag in range(LAGS):
-        covariance[lag] = MEMORY * covariance[lag] + dot(series[REACH:], series[lag:])
+        covariance[lag] = MEMORY * covariance[lag] + model.product[lag]
 
 
 @helper
@@ -56,36 +62,35 @@ def refresh(model: Record) -> None:
     fill(taps, 0.0)
     for component in range(COMPONENTS):
         vector = model.basis[component]
-        for i in range(LAGS):
-            product[i] = dot(vector, symmetric[REACH - i :])
-        gain = np.float32(max(1 - NOISE_LEVEL / max(dot(vector, product), 1e-9), 0) / LAGS)
-        copy(padded[:LAGS], vector)
-        for lag in range(LAGS if gain > 0 else 0):
-            taps[REACH + lag] += gain * dot(vector, padded[lag:])
-        copy(vector, product)
+        combine(product, vector, symmetric[REACH:], -1, LAGS)
+        strength = max(short_dot(vector, product, LAGS), 1e-9)
+        move(padded[:LAGS], vector)
+        move(vector, product)
+        combine(product, padded[:LAGS], padded, 1, LAGS)
+        add_scaled(taps[REACH : REACH + LAGS], product, max(1 - NOISE_LEVEL / strength, 0) / LAGS)
     for lag in range(LAGS):
         taps[REACH - lag] = taps[REACH + lag]
 
 
 @helper
 def fill_gaps(
-    taps: Floats, series: Floats, values: Floats, weights: Floats, count: int, passes: int
+    model: Record, series: Floats, values: Floats, weights: Floats, count: int, passes: int
 ) -> None:
     """Blend `count` samples with their reconstruction, as far as they are distrusted.
 
-    `series` is REACH finished samples, then room for the `count`, then LAGS more.
+    `series` is REACH finished samples, room for the `count` (whole hops), then ROOM more.
     """
-    fresh = series[REACH:]
+    fresh, taps, rebuilt, own = series[REACH:], model.filter, model.rebuilt, model.filter[REACH]
     for i in range(count):
         fresh[i] = values[i] * min(weights[i] / KNOWN, np.float32(1))
     fill(fresh[count : count + LAGS], 0.0)
     for _ in range(passes):
-        for i in range(count):
-            if weights[i] < KNOWN:
-                known = weights[i] / KNOWN
+        for start in range(0, count, ATRIAL_HOP):
+            combine(rebuilt, taps, series[start:], 1, _TAPS)
+            part, given, trust = fresh[start:], values[start:], weights[start:]
+            for i in range(ATRIAL_HOP):
+                known = min(trust[i] / KNOWN, np.float32(1))
                 free = np.float32(1) - known
                 # Solving for the sample's own term saves the passes that it would take to settle.
-                others = dot(taps, series[i:]) - taps[REACH] * fresh[i]
-                fresh[i] = (known * values[i] + free * others) / (
-                    np.float32(1) - free * taps[REACH]
-                )
+                others = rebuilt[i] - own * part[i]
+                part[i] = (known * given[i] + free * others) / (np.float32(1) - free * own)

@@ -15,8 +15,9 @@ from rtaf.stages.jit import Doubles, Floats, Record, Records, helper, kernel
 from rtaf.stages.lomb import BINS, GRID, SlidingLomb
 from rtaf.stages.prominence import PEAK_SHAPE, background, bell, smooth
 from rtaf.stages.ring import slot
+from rtaf.stages.simd import move
 from rtaf.stages.timing import ATRIAL_HOP, FREQUENCIES, LOW_HZ, STEP_HZ, WINDOW_HOPS
-from rtaf.stages.vector import add_scaled, copy, fill, peak_index, scale, total
+from rtaf.stages.vector import add_scaled, fill, peak_index, scale, total
 
 _IN_BAND = len(FREQUENCIES)
 # The lasting prominence remembers about 10 s beyond the window.
@@ -195,7 +196,7 @@ def _track(
         row.frequency = frequency if row.confidence > 0 else np.nan
         if row.confidence > 0:
             _describe(row, best, weight[hop % len(power), state.best])
-        copy(spectra[hop % HOP_ROWS], state.ratio)
+        move(spectra[hop % HOP_ROWS], state.ratio)
 
 
 class Tracker:

@@ -46,10 +46,10 @@ def total(values: NDArray[Any]) -> float:
 
 @helper
 def peak_index(values: NDArray[Any]) -> int:
-    best = 0
+    best, highest = 0, values[0]
     for i in range(1, len(values)):
-        if values[i] > values[best]:
-            best = i
+        if values[i] > highest:
+            best, highest = i, values[i]
     return best
 
 

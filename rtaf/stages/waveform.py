@@ -13,6 +13,7 @@ from rtaf.stages.jit import Flags, Floats, Record, Records, helper, kernel
 from rtaf.stages.lomb import BINS
 from rtaf.stages.prominence import PEAK_SHAPE, smooth
 from rtaf.stages.ring import mirror, slot
+from rtaf.stages.simd import combine, move, short_dot
 from rtaf.stages.timing import (
     ATRIAL_HOP,
     ATRIAL_RATE,
@@ -23,20 +24,22 @@ from rtaf.stages.timing import (
     STEP_HZ,
     WINDOW_HOPS,
 )
-from rtaf.stages.vector import add_scaled, copy, correlate, dot, fill
+from rtaf.stages.vector import add_scaled, fill
 
-_PASSES = 3
+_PASSES = 4
 # A sample with less weight than this is more estimate than measurement.
 _FILLED = 0.4
 # The filter never turns a frequency down further, so that noise still looks like noise.
 _LEAST_GAIN = 0.15
-_MEMORY = np.float32(0.7)
+_MEMORY = 0.7
 # A sawtooth's second harmonic, which may lie past the spectrum's end, is about this prominent.
 _HARMONIC = 0.5
 
 _WIENER_REACH = 27
 _UP_REACH = 4
-_CLEANED = ATRIAL_HOP + 2 * _UP_REACH
+_UP_TAPS = 2 * _UP_REACH
+# A hop with the reach on either side, padded to vectorise.
+_CLEANED = 64
 
 _LOW_BIN = round(LOW_HZ / STEP_HZ)
 _IN_BAND = len(FREQUENCIES)
@@ -51,7 +54,7 @@ _UP = (np.sinc(_offsets) * np.cos(np.pi * _offsets / (2 * _UP_REACH + 1))).astyp
 _STATE = np.dtype(
     [
         ("model", ssa.MODEL),
-        ("series", "f4", ssa.REACH + 2 * ATRIAL_HOP + ssa.LAGS),
+        ("series", "f4", ssa.REACH + 2 * ATRIAL_HOP + ssa.ROOM),
         ("lasting", "f4", BINS),
         ("smoothed", "f4", BINS),
         ("taps", "f4", 2 * _WIENER_REACH + 1),
@@ -97,19 +100,19 @@ def _draw(
         row = max(hop, WINDOW_HOPS - 1) % HOP_ROWS
         channel, at = hops[row].channel, slot((hop - 1) * ATRIAL_HOP)
         given, trust = values[channel, at:], weights[channel, at:]
-        copy(series[: ssa.REACH], series[ATRIAL_HOP:])
-        ssa.fill_gaps(state.model.filter, series, given, trust, 2 * ATRIAL_HOP, passes)
+        move(series[: ssa.REACH], series[ATRIAL_HOP:])
+        ssa.fill_gaps(state.model, series, given, trust, 2 * ATRIAL_HOP, passes)
         ssa.observe(state.model, series[: ssa.REACH + ATRIAL_HOP])
         if hop % 2 == 0 or hop < WINDOW_HOPS:
             ssa.refresh(state.model)
         if hop % 2 == 1:
             _design(state, spectra[row], 1.0 if hop == 1 else 1 - _MEMORY)
-        correlate(cleaned, series[ssa.REACH - _WIENER_REACH - _UP_REACH :], state.taps)
+        combine(cleaned, state.taps, series[ssa.REACH - _WIENER_REACH - _UP_REACH :], 1, _CLEANED)
         start = (hop - 1) * HOP
         target, flags = atrial[0, slot(start) :], filled[0, slot(start) :]
         for i in range(ATRIAL_HOP):
             for phase in range(DECIMATION):
-                target[i * DECIMATION + phase] = dot(_UP[phase], cleaned[i + 1 :])
+                target[i * DECIMATION + phase] = short_dot(_UP[phase], cleaned[i + 1 :], _UP_TAPS)
                 flags[i * DECIMATION + phase] = trust[i + (2 * phase > DECIMATION)] < _FILLED
         mirror(atrial[0], start, HOP)
         mirror(filled[0], start, HOP)
