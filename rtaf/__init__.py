@@ -11,9 +11,14 @@ from rtaf.errors import InputError, RtafError, RtafWarning, SettingsError, Sourc
 
 if TYPE_CHECKING:
     from rtaf.analysis import Result, analyze
+    from rtaf.cohort import analyze_cohort
     from rtaf.engine import Engine
     from rtaf.events import Beat, EpisodeEnd, EpisodeStart, Event, Gap, Mark, Status, Update
+    from rtaf.extraction import Extraction, extract
     from rtaf.sources import open_source
+    from rtaf.sources.lsl.discovery import list_streams
+    from rtaf.sources.lsl.source import LslSource
+    from rtaf.sources.simulator import simulate
 
 __version__ = "0.1.0"
 
@@ -23,8 +28,10 @@ __all__ = [
     "EpisodeEnd",
     "EpisodeStart",
     "Event",
+    "Extraction",
     "Gap",
     "InputError",
+    "LslSource",
     "Mark",
     "Result",
     "RtafError",
@@ -34,7 +41,11 @@ __all__ = [
     "Status",
     "Update",
     "analyze",
+    "analyze_cohort",
+    "extract",
+    "list_streams",
     "open_source",
+    "simulate",
 ]
 
 # Loaded on first use, so that `rtaf --help` does not wait for NumPy and numba.
@@ -42,7 +53,12 @@ _EXPORTS = {
     "analysis": ("Result", "analyze"),
     "engine": ("Engine",),
     "events": ("Beat", "EpisodeEnd", "EpisodeStart", "Event", "Gap", "Mark", "Status", "Update"),
+    "extraction": ("Extraction", "extract"),
+    "cohort": ("analyze_cohort",),
     "sources": ("open_source",),
+    "sources.lsl.discovery": ("list_streams",),
+    "sources.lsl.source": ("LslSource",),
+    "sources.simulator": ("simulate",),
 }
 
 

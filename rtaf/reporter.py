@@ -9,6 +9,7 @@ import numpy as np
 from rtaf.batch import BEAT_DTYPE, Batch, Signals, Table, Trace, update_dtype
 from rtaf.errors import RtafWarning
 from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Status
+from rtaf.settings import MIN_RATE_HZ
 from rtaf.stages import ring
 from rtaf.stages.buffers import KIND_NAMES, NO_AF, NO_PEAK, OK, Buffers
 from rtaf.stages.timing import HOP, HOP_S, RATE
@@ -19,7 +20,8 @@ _KIND_NAMES = np.array(KIND_NAMES)
 
 # A QRS outside these heights, in mV, means that the samples are in some other unit.
 _PLAUSIBLE_QRS_MV = (0.02, 25.0)
-_BEATS_TO_JUDGE_UNITS = 7
+# Enough beats, each like its shape, that an artefact at the start is not taken for a unit.
+_BEATS_TO_JUDGE, _SURE_MATCH = 21, 0.8
 
 
 class Reporter:
@@ -37,6 +39,7 @@ class Reporter:
         self._spectra: list[Table] = []
         self._signals: list[Signals] = []
         self._heights: list[float] = []
+        self._units_checked = False
         self._episode: FrequencyTally | None = None
         self._last_change = 0.0
 
@@ -60,7 +63,7 @@ class Reporter:
         updates = self._updates(rows, first)
         limit = math.inf if end_s is None else end_s
         # Hops past the end of the stream only settle its last beats.
-        whole = int(np.searchsorted(updates["time"], limit + 0.5 / RATE))
+        whole = int(np.searchsorted(updates["time"], limit + 1 / MIN_RATE_HZ))
         others = [(hop - first, gap) for hop, gap in gaps], self._episodes(rows, updates, end_s)
         in_order = sorted([*others[0], *others[1]], key=lambda pair: pair[0])
         batch = Batch(
@@ -73,7 +76,7 @@ class Reporter:
         )
         self._hops_taken += len(rows)
         self._beats_taken += len(beats)
-        self._check_units(beats)
+        self._check_units(beats, end_s is not None)
         return batch
 
     def _seconds(self, position: Table | float) -> Table:
@@ -145,13 +148,13 @@ class Reporter:
         filled = np.concatenate([part.filled for part in parts])
         return Signals(join(lambda part: part.ecg), join(lambda part: part.atrial), filled)
 
-    def _check_units(self, beats: Table) -> None:
-        wanted = _BEATS_TO_JUDGE_UNITS - len(self._heights)
-        if not wanted:
+    def _check_units(self, beats: Table, last: bool) -> None:
+        if self._units_checked:
             return
-        self._heights += beats["height"][:wanted].tolist()
-        if len(self._heights) == _BEATS_TO_JUDGE_UNITS:
-            height = float(np.median(self._heights))
+        self._heights += beats["height"][beats["match"] > _SURE_MATCH][:_BEATS_TO_JUDGE].tolist()
+        if len(self._heights) >= (3 if last else _BEATS_TO_JUDGE):
+            self._units_checked = True
+            height = float(np.median(self._heights[:_BEATS_TO_JUDGE]))
             if not _PLAUSIBLE_QRS_MV[0] <= height <= _PLAUSIBLE_QRS_MV[1]:
                 warnings.warn(
                     f"the QRS is {height:.3g} high, so the samples are probably not in mV; beats "

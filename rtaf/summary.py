@@ -115,9 +115,10 @@ class Summary:
             return ""
         if self.statuses.total() < WINDOW_HOPS:
             return f"too short: {self.duration:.3g} s of signal, and a frequency takes 10 s"
-        if self.statuses[Status.NO_PEAK]:
+        # A real episode without a peak says more than hours without AF around it.
+        if self.statuses[Status.NO_PEAK] >= WINDOW_HOPS:
             return Status.NO_PEAK.value
-        reasons = (Status.NO_AF, Status.NOISE, Status.NO_SIGNAL)
+        reasons = (Status.NO_PEAK, Status.NO_AF, Status.NOISE, Status.NO_SIGNAL)
         return max(reasons, key=lambda status: self.statuses[status]).value
 
     def as_dict(self) -> dict[str, Any]:
