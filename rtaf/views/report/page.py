@@ -4,8 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxZoomTool, HoverTool, PanTool, ResetTool, WheelZoomTool
-from bokeh.models.renderers import DataRenderer
+from bokeh.models import BoxZoomTool, PanTool, ResetTool, WheelZoomTool
 
 from rtaf.sinks import Context
 from rtaf.summary import Summary
@@ -83,13 +82,11 @@ def _trend_layout() -> str:
     plots = Plots()
     spectrogram, rate = plots.spectrogram(), plots.heart_rate()
     zoom = BoxZoomTool(dimensions="width")
-    dots = [part for part in spectrogram.select(name="frequency") if isinstance(part, DataRenderer)]
     spectrogram.add_tools(
         zoom,
         PanTool(dimensions="width"),
         WheelZoomTool(dimensions="width", maintain_focus=False),
         ResetTool(),
-        HoverTool(tooltips="@frequency{0.0} Hz", renderers=dots, visible=False, limit=1),
     )
     spectrogram.toolbar_location = "above"
     spectrogram.toolbar.update(
