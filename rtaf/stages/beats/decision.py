@@ -93,6 +93,12 @@ def describe_timing(features: Floats, state: Record, candidates: Records, n: int
 
 
 @helper
+def is_unmistakable(candidate: Record) -> bool:
+    """A clear copy of the usual beat is a beat, however early it comes."""
+    return (candidate.look > 4) & (candidate.main_match > 0.97) & (candidate.size > 0.7)
+
+
+@helper
 def note_beat(state: Record, candidate: Record) -> None:
     """Bring the running means up to date. Doubtful beats move them little."""
     interval = candidate.position - state.last

@@ -8,6 +8,7 @@ from rtaf.stages.beats.decision import (
     HOPELESS,
     REFRACTORY,
     describe_timing,
+    is_unmistakable,
     note_beat,
     probability,
 )
@@ -114,6 +115,8 @@ def _detect(
             features = questions[_ask(state, questions, VERDICT, candidate)].features
             describe_timing(features, state, candidates, n, hop)
             odds = log_odds(networks[VERDICT], features, state.hidden)
+            if is_unmistakable(candidate):
+                odds = max(odds, candidate.look)
             if n >= fresh:
                 doubt += probability(-abs(odds))
             if odds <= 0:
