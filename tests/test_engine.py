@@ -73,7 +73,7 @@ def test_each_optional_stage_takes_part_and_can_be_left_out(patient, stage):
     assert less.updates["confidence"].tolist() != full.updates["confidence"].tolist()
 
 
-@pytest.mark.parametrize("fs", [128, 500])
+@pytest.mark.parametrize("fs", [128, 130.24, 500])
 @pytest.mark.parametrize("assume_af", [False, True])
 def test_ten_seconds_give_a_frequency(fs, assume_af):
     ecg = simulate(10, fs, frequency=6.5, wander=0).ecg

@@ -119,8 +119,7 @@ def test_the_other_lead_carries_on(fault, lead, from_s):
     assert_right(result, 25, coverage=0.85)
 
 
-@pytest.mark.parametrize("at_s", [50])
-@pytest.mark.parametrize("millivolts", [10, 300])
+@pytest.mark.parametrize(("at_s", "millivolts"), [(0, 300), (50, 10), (50, 300)])
 def test_a_large_artefact_is_soon_forgotten(at_s, millivolts):
     ecg = af()
     steps = np.random.default_rng(0).normal(0, millivolts, (40, 2))
@@ -129,7 +128,7 @@ def test_a_large_artefact_is_soon_forgotten(at_s, millivolts):
 
 
 @any_units
-@pytest.mark.parametrize("assume_af", [False])
+@pytest.mark.parametrize("assume_af", [False, True])
 @pytest.mark.parametrize("colour", ["white", "brown", "muscle"])
 def test_an_hour_of_noise_has_no_frequency(colour, assume_af):
     noise = np.random.default_rng(0).normal(0, 0.2, (3600 * 128, 2))

@@ -89,7 +89,9 @@ def test_a_published_method_takes_the_peak_of_the_mean_spectrum():
         (["warming up"] * 7 + ["no AF"], "no AF"),
         (["no AF"] * 9 + ["noise"] * 20, "noise"),
         (["no signal"] * 20 + ["noise"], "no signal"),
-        (["no AF"] * 90 + ["no clear atrial peak"], "no clear atrial peak"),
+        (["no AF"] * 90 + ["no clear atrial peak"] * 8, "no clear atrial peak"),
+        (["noise"] * 90 + ["no clear atrial peak"], "noise"),
+        (["warming up"] * 7 + ["no clear atrial peak"], "no clear atrial peak"),
     ],
 )
 def test_without_a_frequency_there_is_a_reason(hops, reason):

@@ -20,10 +20,10 @@ def slow_spectra(leads):
     return np.concatenate([spectra.real, spectra.imag], axis=-1).astype(np.float32)
 
 
-def test_the_spectrum_is_a_fourier_sum():
+def test_the_spectrum_is_a_fourier_sum(work):
     values, weights = np.random.default_rng(0).random((2, 400), np.float32)
     found = np.ones(2 * BINS, np.float32)
-    focus.fourier(found, values, weights, focus.WAVES)
+    focus.fourier(work, found, values, weights, focus.WAVES)
     np.testing.assert_allclose(found, slow_spectra(values * weights), atol=1e-4)
 
 
