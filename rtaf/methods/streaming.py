@@ -109,7 +109,7 @@ class BlockMethod:
 
 
 def _read(atrial: Atrial, leads: int) -> _Reading:
-    # One window of 10 s, as Sassi et al. take them.
+    # One window, not normalised, so that the mean over blocks is the papers' Welch estimate.
     power = power_spectrum(atrial.signal, window_s=WINDOW / RATE)
     frequency, in_band = peak_frequency(power), power[ATRIAL_BAND]
     near = around(frequency)
@@ -119,6 +119,5 @@ def _read(atrial: Atrial, leads: int) -> _Reading:
         concentration=peak / in_band.sum(),
         amplitude=np.sqrt(2 * peak * STEP_HZ),
         channel=leads if atrial.separated else atrial.lead,
-        # The root keeps one block's sharp false peak from outweighing many true ones in the mean.
-        spectrum=np.sqrt(in_band / in_band.sum()),
+        spectrum=in_band,
     )

@@ -20,8 +20,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--out",
-        type=Path,
-        default=Path(),
+        default=".",
         metavar="PATH",
         help="the figure: .png, .svg or .pdf, or a folder (default: ./RECORDING_comparison.png)",
     )

@@ -22,8 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--out",
-        type=Path,
-        default=Path(),
+        default=".",
         metavar="PATH",
         help="NAME.csv, NAME.hea for WFDB, or a folder (default: ./RECORDING_atrial.hea)",
     )
