@@ -205,7 +205,7 @@ def one_lead(show):
 
 
 def band_passed_pca(excerpt, truth):
-    """auto filters its waveform and the papers do not. This shows how much of its lead that is."""
+    """auto filters its waveform and the papers do not. This shows what that alone is worth."""
     band_pass = scipy.signal.butter(2, (3, 12), "bandpass", fs=excerpt.info.fs, output="sos")
     signal = np.nan_to_num(excerpt.extract("pca").signal)
     return correlation(scipy.signal.sosfiltfilt(band_pass, signal), truth)
