@@ -128,8 +128,15 @@ def train(network, features, answers, decay, rng, fresh: bool, epochs: int = 16)
 
 def fit(clips: list[Clip]) -> np.ndarray:
     rng, networks = np.random.default_rng(0), rule_of_thumb()
+    early = []
     for turn in range(_ROUNDS + 1):
         examples = gather(clips if turn > 1 else clips[::3], networks)
+        # The first turns take many T waves and artefacts for beats, and learn their shapes. Those
+        # examples are kept, to teach that matching a known shape is no proof of a beat.
+        if turn < _ROUNDS:
+            seen = [*early, examples[LOOK]]
+            early = seen[:2]
+            examples[LOOK] = tuple(map(np.concatenate, zip(*seen, strict=True)))
         # The last turn leaves LOOK alone, so that the others fit what it really gives.
         for n in (VERDICT, KIND) if turn == _ROUNDS else (LOOK, VERDICT, KIND) if turn else (LOOK,):
             fresh = turn == (0 if n == LOOK else 1)
