@@ -16,7 +16,7 @@ from bench.rhythm_truth import fold_of, read_truth
 from rtaf.stages.rhythm import gate, model
 from tools.rhythm_fit import clips, recurrent, runs, weighing
 
-_RUNS, _STEPS = 30_000, 2500
+_RUNS, _STEPS = 40_000, 3000
 _INTERVAL_LAYERS = ("sense", "recur", "read")
 
 

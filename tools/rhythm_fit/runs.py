@@ -89,10 +89,9 @@ def _spoil(intervals, odd, labels, rng):
     """Change the rate a little, and add the mistakes that a beat detector makes."""
     times = np.cumsum(intervals) * np.exp(rng.normal(0.02, 0.15))
     times += rng.normal(0, 0.004 * rng.random() ** 2, _DRAWN)
-    if rng.random() < 0.12 and np.median(intervals) > 0.55:
-        # A wide or paced QRS may be marked at any of its peaks.
-        peaks = np.append(0, rng.uniform(0.01, 0.14, 2))
-        times += rng.choice(peaks, _DRAWN, p=rng.dirichlet([3, 2, 1]))
+    if rng.random() < 0.1:
+        # A wide QRS may be marked at either of two peaks.
+        times += rng.uniform(0.01, 0.06) * (rng.random(_DRAWN) < rng.uniform(0, 0.5))
     odd = odd & (rng.random() < 0.8)
     if rng.random() < 0.25:
         odd = odd | (rng.random(_DRAWN) < 0.5 * rng.random() ** 2)

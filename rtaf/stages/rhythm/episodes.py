@@ -34,7 +34,7 @@ _UNDECIDED = 15 * RATE
 _FIRST_ODDS = 0.7
 _FEWEST_BEATS = 4
 # The evidence takes up to this many beats to turn, so the change may lie before the doubt began.
-_TURNING_BEATS = 12
+_TURNING_BEATS = 32
 # With the engine's lag, no change is dated back by more than a minute.
 _FURTHEST_BACK = 59 * RATE
 

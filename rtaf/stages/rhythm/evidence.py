@@ -40,8 +40,8 @@ EVIDENCE = np.dtype(
 _RECENT_BEATS = 16
 # No one beat is trusted beyond these log odds.
 _SURE = 4.0
-# A P wave that matches better than this speaks against AF at that beat, by so much per unit.
-_P_MATCH, _P_WORTH = 0.55, 5.0
+# The log odds, at one beat, of a P wave that matched perfectly until now and has vanished.
+_P_WORTH = 7.0
 
 
 @helper
@@ -90,9 +90,8 @@ def judge_beat(
         earlier.local += _bounded(earlier_odds) - earlier.guess
     if len(leads):
         if not odd:
-            match = pwaves.observe_beat(state.p_waves, leads, ecg, valid, beat, interval_s)
-            if not np.isnan(match):
-                verdict.local += _P_WORTH * (_P_MATCH - max(match, 0.0))
+            loss = pwaves.observe_beat(state.p_waves, leads, ecg, valid, beat, interval_s)
+            verdict.local += _P_WORTH * loss
         pwaves.describe_p_waves(state.p_waves, leads, verdict.clues)
         _describe_beats(state, beat, odds, verdict.clues[pwaves.FEATURES :])
         odds = weigh_clues(state.network, weights, verdict.clues)

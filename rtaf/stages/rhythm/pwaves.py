@@ -202,7 +202,7 @@ def _forget(lead: Record) -> None:
 def observe_beat(
     state: Record, leads: Records, ecg: Floats, valid: Flags, beat: Record, interval_s: float
 ) -> float:
-    """Take in a beat of the normal shape. Returns its match in the best lead, or NaN."""
+    """Take in a beat of the normal shape. Returns how much worse than usual it matches."""
     peak = int(beat.position + 0.5)
     stop = min((_REACH - _SLOPE_SPAN - _qrs_onset(state, leads, ecg, peak)) // _STEP + 1, _POINTS)
     # The steep part of the last T wave is over this long after its R peak.
@@ -211,16 +211,17 @@ def observe_beat(
     usable = stop - first >= _FEWEST_POINTS
     for point in range(first, stop if usable else first):
         state.seen[point] = min(state.seen[point] + 1.0, _KEPT * 1.0)
-    match, at, ripple = np.nan, slot(peak - _REACH), _RIPPLE * beat.height + 1e-12
+    loss, at, ripple = 0.0, slot(peak - _REACH), _RIPPLE * beat.height + 1e-12
     for index in range(len(leads)):
         _forget(leads[index])
         if usable and valid[index, at + first * _STEP] and valid[index, at + _REACH]:
             noise = _take_slopes(ecg[index, at:], state.slopes, first, stop)
-            found = _compare(state, leads[index], first, stop, ripple * ripple, noise)
+            usual = leads[index].match / (leads[index].weight + 0.5)
+            match = _compare(state, leads[index], first, stop, ripple * ripple, noise)
             if index == state.best_lead:
-                match = found
+                loss = max(usual, 0.0) - max(match, 0.0)
     state.count += usable
-    return match
+    return loss
 
 
 @helper
