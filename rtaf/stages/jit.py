@@ -1,7 +1,10 @@
 """How kernels are compiled, and the types that their signatures use."""
 
 import logging
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,15 +28,21 @@ _OPTIONS = {
     # Without numba's runtime a kernel cannot allocate, and a slice costs no reference count.
     "_nrt": False,
 }
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache
         return cast(_Function, numba.njit(**options)(function))
+    # numba looks only at a kernel's own file, and would run stale helpers after an upgrade.
+    with suppress(AttributeError):
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, _SOURCES)
+    return cast(_Function, compiled)
 
 
 def helper(function: _Function) -> _Function:

@@ -28,6 +28,7 @@ def bell(width: float) -> Floats:
 
 # An atrial peak is about 0.5 Hz wide at half its height.
 PEAK_SHAPE = bell(2)
+_COVERED = PEAK_SHAPE.cumsum()[5:]
 
 
 @helper
@@ -78,3 +79,12 @@ def smooth(target: Floats, source: Floats, taps: Floats) -> None:
             low += taps[tap] * source[k + tap - 5]
             high += taps[tap] * source[BINS + 4 - k - tap]
         target[k], target[BINS - 1 - k] = low, high
+
+
+@helper
+def smooth_peaks(target: Floats, ratio: Floats) -> None:
+    """Average over a peak's width. The band's ends keep their height, so a slope stays a slope."""
+    smooth(target, ratio, PEAK_SHAPE)
+    for k in range(5):
+        target[k] /= _COVERED[k]
+        target[BINS - 1 - k] /= _COVERED[k]

@@ -1,7 +1,7 @@
 """Adds the separated atrial source to the leads, as one more candidate.
 
 The weights are learned on one block and applied to the next as it arrives, so the stage adds no
-lag: they hold from one segment to the next (Rieta et al. 2006).
+lag: they hold from one segment to the next (Rieta et al. 2004).
 """
 
 from typing import NamedTuple

@@ -9,10 +9,10 @@ widths must be constants, and nothing checks bounds.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, type_callable
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 _FAST = ("contract", "nsz", "reassoc")
@@ -25,9 +25,8 @@ def combine(
 
     A stride of 1 makes this an FIR filter, and a row's length makes it a vector times a matrix.
     """
-    target[:width] = (
-        factors @ source.ravel()[stride * np.arange(len(factors))[:, None] + np.arange(width)]
-    )
+    steps = (stride * source.itemsize, source.itemsize)
+    target[:width] = factors @ as_strided(source, (len(factors), width), steps)
 
 
 def short_dot(first: NDArray[Any], second: NDArray[Any], width: int) -> float:

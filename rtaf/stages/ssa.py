@@ -1,4 +1,4 @@
-"""Gap filling by iterative singular spectrum analysis (Sassi et al. 2009), for a stream.
+"""Gap filling by iterative singular spectrum analysis (Sassi et al. 2007), for a stream.
 
 Away from the ends of a series, rebuilding it from its leading components is a symmetric filter.
 So the inner loop is that filter, applied to the gaps again and again. The components come from a

@@ -1,4 +1,4 @@
-"""The TQ mask of Sassi et al. (2009): which samples hold no ventricular activity."""
+"""The TQ mask of Sassi et al. (2007): which samples hold no ventricular activity."""
 
 import math
 

@@ -1,7 +1,7 @@
 """Follows the atrial peak from window to window, and withholds it when it is not clear.
 
 Each channel's spectrum is divided by its background, and the channels are averaged by how clear a
-peak they have lately shown. A forward-only hidden Markov model (after Sandberg et al. 2008) picks
+peak they have lately shown. A forward-only hidden Markov model picks
 the peak. The value itself comes from the present window alone, so the tracker adds no lag.
 """
 
@@ -13,7 +13,7 @@ from rtaf.stages import band, harmonics
 from rtaf.stages.buffers import HOP_ROWS, Buffers
 from rtaf.stages.jit import Doubles, Floats, Record, Records, helper, kernel
 from rtaf.stages.lomb import BINS, GRID, SlidingLomb
-from rtaf.stages.prominence import PEAK_SHAPE, background, bell, smooth
+from rtaf.stages.prominence import background, bell, smooth, smooth_peaks
 from rtaf.stages.ring import slot
 from rtaf.stages.simd import move
 from rtaf.stages.timing import ATRIAL_HOP, FREQUENCIES, LOW_HZ, STEP_HZ, WINDOW_HOPS
@@ -43,10 +43,11 @@ _EDGE_HZ = (3.15, 11.9)
 
 # Windows with no f-waves at all seldom reach these; see `_confidence`.
 _LEAST_PROMINENCE = 3.5
-_LEAST_LEAD = 1.3
+_LEAST_LEAD = 1.4
 _LEAST_BELIEF = 0.6
 
-_GAIN = band.gain(GRID)
+# Undoes the band's filters, whose slope at 3 Hz would turn drift into a peak.
+_LEVELLING = band.gain(GRID) ** -2
 
 _CHANNEL = np.dtype(
     [
@@ -79,15 +80,16 @@ def _measure(channel: Record, power: Doubles, usable: bool, rate: float, scratch
     """Update one channel's prominence from its periodogram."""
     ratio, lasting = channel.ratio, channel.lasting
     for k in range(BINS):
-        channel.power[k] = power[k] if usable else 0.0
+        channel.power[k] = power[k] * _LEVELLING[k] if usable else 0.0
     background(channel.floor, channel.power)
     for k in range(BINS):
         ratio[k] = channel.power[k] / channel.floor[k]
     scale(ratio, min(_LARGEST_MEAN * BINS / (total(ratio) + 1e-9), 1.0))
-    smooth(scratch, ratio, PEAK_SHAPE)
+    smooth_peaks(scratch, ratio)
     for k in range(BINS):
         lasting[k] += np.float32(rate) * (scratch[k] - lasting[k])
-    highest = lasting[2 + peak_index(lasting[2:_IN_BAND])]
+    edge = harmonics.edge_bins(lasting)
+    highest = lasting[edge + peak_index(lasting[edge:_IN_BAND])]
     channel.clarity = max(highest - 1, 0.05) ** 2 / max(highest, 1.0) if usable else 0.0
 
 
@@ -104,7 +106,7 @@ def _combine(state: Record, channels: Records) -> None:
         share = channels[index].clarity / clarity
         add_scaled(state.ratio, channels[index].ratio, share)
         add_scaled(state.lasting, channels[index].lasting, share)
-    smooth(state.present, state.ratio, PEAK_SHAPE)
+    smooth_peaks(state.present, state.ratio)
 
 
 @helper
@@ -137,7 +139,9 @@ def _confidence(state: Record, middle: float) -> float:
     the best rival, and the model's belief that the frequency is within 0.6 Hz of it."""
     own, rival, belief = 0.0, 1.0, 0.0
     for k in range(_IN_BAND):
-        height, distance = (state.evidence[k] + state.record[k]) / 2, abs(k - middle)
+        # A peak that has left the present window neither vouches for itself nor rivals another.
+        height = (state.evidence[k] + min(state.record[k], 2 * state.evidence[k])) / 2
+        distance = abs(k - middle)
         own = max(own, height if distance <= 3 else 0.0)
         rival = max(rival, height if distance >= _RIVAL_BINS else 0.0)
         belief += state.belief[k] if distance <= 6 else 0.0
@@ -157,7 +161,7 @@ def _describe(row: Record, channel: Record, weight: float) -> None:
     around, whole = total(channel.power[low:high]), total(channel.power[:_IN_BAND])
     excess = max(around - total(channel.floor[low:high]), 0.0)
     row.concentration = around / whole
-    row.amplitude = math.sqrt(4 * excess / weight) / _GAIN[(low + high) // 2]
+    row.amplitude = math.sqrt(4 * excess / weight)
 
 
 @kernel
@@ -192,7 +196,8 @@ def _track(
         middle = centre(state.ratio, best.floor, peak_index(state.belief))
         frequency = LOW_HZ + STEP_HZ * middle
         inside = _EDGE_HZ[0] < frequency < _EDGE_HZ[1] and best.clarity > 0
-        row.channel, row.confidence = state.best, _confidence(state, middle) if inside else 0.0
+        sure = inside and not harmonics.may_hide_fundamental(best.power, best.floor, round(middle))
+        row.channel, row.confidence = state.best, _confidence(state, middle) if sure else 0.0
         row.frequency = frequency if row.confidence > 0 else np.nan
         if row.confidence > 0:
             _describe(row, best, weight[hop % len(power), state.best])
