@@ -131,9 +131,11 @@ class Reporter:
         ecg = np.where(ring.read(buffers.valid, *span), ring.read(buffers.clean, *span), np.nan)
         atrial_span = (self._atrial_gathered, min(buffers.atrial_end, end))
         self._atrial_gathered = max(atrial_span)
+        present = ring.read(buffers.valid, *atrial_span).any(axis=0)
+        atrial = np.where(present, ring.read(buffers.atrial, *atrial_span)[0], np.nan)
         return Signals(
             Trace(float(self._seconds(start)), ecg.T),
-            Trace(float(self._seconds(atrial_span[0])), ring.read(buffers.atrial, *atrial_span)[0]),
+            Trace(float(self._seconds(atrial_span[0])), atrial),
             ring.read(buffers.filled, *atrial_span)[0].astype(bool),
         )
 

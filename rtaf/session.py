@@ -1,5 +1,6 @@
 """One engine joined to its sinks."""
 
+from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack
 from queue import SimpleQueue
@@ -32,6 +33,7 @@ class Session:
         self._context = Context(info, settings, self.summary, self.mark)
         self._sinks = list(sinks)
         self._marks: SimpleQueue[Mark] = SimpleQueue()
+        self._recorded_marks = deque(info.marks)
 
     def __enter__(self) -> "Session":
         with ExitStack() as opened:
@@ -75,6 +77,8 @@ class Session:
         self._marks.put(Mark(self.engine.time, note))
 
     def _deliver(self, batch: Batch) -> None:
+        while self._recorded_marks and self._recorded_marks[0].time <= self.engine.time:
+            self._marks.put(self._recorded_marks.popleft())
         while not self._marks.empty():
             self._write(Batch(others=((0, self._marks.get()),)))
         if len(batch.updates) or len(batch.beats) or batch.others or batch.signals:

@@ -36,8 +36,10 @@ def web_monitor(args: Namespace) -> Iterator["Monitor | None"]:
     options = {name: getattr(args, f"web_{name}") for name in ("port", "address", "token")}
     given = {name: value for name, value in options.items() if value is not None}
     if not args.web:
-        if given:
-            raise SettingsError(f"--web-{next(iter(given))} does nothing alone; add --web")
+        # A settings file may serve runs with and without a monitor.
+        typed = [name for name in given if f"web_{name}" not in getattr(args, "from_config", ())]
+        if typed:
+            raise SettingsError(f"--web-{typed[0]} does nothing alone; add --web")
         yield None
         return
 

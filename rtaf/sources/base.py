@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtaf.events import Mark
 from rtaf.sources.channels import Channel
 
 Block = NDArray[np.floating[Any]]
@@ -42,6 +43,8 @@ class SourceInfo:
     """All that the recording holds, ECG or not, in the order in which `leads` numbers them."""
     gap_time: float = 0.0
     """Seconds of `duration` that the file is known to skip."""
+    marks: tuple[Mark, ...] = ()
+    """The marks that were made while it was recorded, in order."""
 
     @property
     def duration(self) -> float | None:

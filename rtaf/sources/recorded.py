@@ -9,6 +9,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from rtaf.errors import RtafWarning, SettingsError, SourceError
+from rtaf.events import Mark
 from rtaf.settings import checked_leads, checked_rate
 from rtaf.sources.base import BLOCK_VALUES, Block, Source, SourceInfo
 from rtaf.sources.channels import Channel, pick_ecg
@@ -147,6 +149,16 @@ def _read_piece(path: Path, leads: int) -> _Piece | None:
     return _Piece(path, int(fields[2]), count, float(fields[1]), start, drift) if count else None
 
 
+def _read_marks(folder: Path) -> Iterator[Mark]:
+    with suppress(OSError), (folder / "events.jsonl").open("rb") as events:
+        for line in (line for line in events if b'"mark"' in line):
+            # A crash can cut the last line short.
+            with suppress(ValueError, KeyError, TypeError):
+                event = json.loads(line)
+                if event["type"] == Mark.type and math.isfinite(event["time"]):
+                    yield Mark(event["time"], printable(str(event["note"])))
+
+
 def _alike(runs: list[_Run]) -> list[_Run]:
     """The runs with the rate and leads that cover the most time, since an engine has one set."""
     seconds: Counter[tuple[float, tuple[str, ...]]] = Counter()
@@ -212,7 +224,17 @@ class _Recording(Source):
             offset=start,
             units=(units or "mV",) * len(self._columns),
             channels=channels,
+            marks=tuple(self._marks(runs, rate)),
         )
+
+    def _marks(self, runs: list[_Run], rate: float) -> Iterator[Mark]:
+        origins = {piece.path.parent: origin - piece.first for origin, piece in self._pieces}
+        for run in runs:
+            end = run.pieces[-1].first + run.pieces[-1].count
+            for mark in _read_marks(run.folder):
+                sample = origins[run.folder] + min(round(mark.time * run.fs), end)
+                if self._first <= sample <= self._stop:
+                    yield Mark((sample - self._first) / rate, mark.note)
 
     def blocks(self) -> Iterator[Block]:
         position, step = self._first, BLOCK_VALUES // self._width
