@@ -1,8 +1,4 @@
-<<<<<<< HEAD
 """The compiled primitives beside NumPy. Each writes its own width and not a value more."""
-=======
-"""The compiled primitives against their own Python bodies."""
->>>>>>> b3833c9 (wip)
 
 import numba
 import numpy as np
@@ -10,7 +6,6 @@ import pytest
 
 from rtaf.stages.simd import combine, move, short_dot
 
-<<<<<<< HEAD
 WIDTH = 21  # one whole vector and part of another
 
 
@@ -37,24 +32,3 @@ def test_the_primitives_match_numpy(run, dtype, stride):
     np.testing.assert_allclose(target, np.r_[expected, old_target[WIDTH:]], atol=1e-5)
     assert product == pytest.approx(old[1:][:WIDTH] @ old[3:][:WIDTH], abs=1e-5)
     np.testing.assert_array_equal(source, np.r_[old[0], old[:29], old[30:]])
-=======
-
-@numba.njit
-def compiled(target, factors, source, stride):
-    combine(target, factors, source[40:], stride, 37)
-    move(source[:20], source[5:])
-    return short_dot(target, source, 24)
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("stride", [1, 37])
-def test_compiled_primitives_do_what_their_python_says(dtype, stride):
-    rng = np.random.default_rng(0)
-    factors, source = rng.normal(size=7).astype(dtype), rng.normal(size=400).astype(dtype)
-    fast, slow = ((np.full(40, 9, dtype), factors, source.copy()) for _ in range(2))
-    twin = getattr(compiled, "py_func", compiled)
-    assert compiled(*fast, stride) == pytest.approx(twin(*slow, stride), rel=1e-4)
-    np.testing.assert_allclose(fast[0], slow[0], atol=1e-5)
-    assert (fast[0][37:] == 9).all()
-    np.testing.assert_array_equal(fast[2][:20], source[5:25])
->>>>>>> b3833c9 (wip)
