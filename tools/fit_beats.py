@@ -16,7 +16,7 @@ from rtaf.stages.beats import BeatDetector
 from rtaf.stages.beats.network import KIND, LOOK, NETWORK, VERDICT, VERSION, WEIGHTS
 from rtaf.stages.buffers import Buffers
 from rtaf.stages.timing import RATE
-from tools.beat_clips import HOPS, Clip, make_clip
+from tools.beat_fit.clips import HOPS, Clip, make_clip
 
 _NEAR = 0.11 * RATE
 _HISTORY = 1024

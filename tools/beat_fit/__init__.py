@@ -1,0 +1,1 @@
+"""What `tools/fit_beats.py` fits the beat detector to."""
