@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 import rtaf
 from rtaf.sources.simulator import simulate
@@ -126,7 +127,7 @@ def test_the_other_lead_carries_on(fault, lead, from_s):
     assert_right(result, 25, coverage=0.85)
 
 
-@pytest.mark.parametrize(("at_s", "millivolts"), [(0, 300), (50, 10), (50, 300)])
+@pytest.mark.parametrize(("at_s", "millivolts"), [(0, 10), (0, 300), (50, 10), (50, 300)])
 def test_a_large_artefact_is_soon_forgotten(at_s, millivolts):
     ecg = af()
     steps = np.random.default_rng(0).normal(0, millivolts, (40, 2))
@@ -267,3 +268,12 @@ def test_what_cannot_be_analysed_is_refused_before_it_is_read(shape, fs, cause):
 @pytest.mark.parametrize(("fs", "leads"), [(100, 1), (20_000, 1), (200, 64)])
 def test_the_limits_themselves_work(fs, leads):
     assert_right(rtaf.analyze(np.tile(af(30, fs, min(leads, 8)), max(leads // 8, 1)), fs))
+
+
+@pytest.mark.parametrize(("hertz", "millivolts"), [(6.8, 0.2), (5, 0.4)])
+def test_motion_at_the_bands_edge_neither_halves_nor_doubles_the_frequency(hertz, millivolts):
+    ecg = simulate(120, FS, frequency=hertz, wander=0.05, amplitude=0.04).ecg
+    noise = np.random.default_rng(0).normal(size=ecg.shape)
+    motion = sosfilt(butter(6, 3, fs=FS, output="sos"), noise, axis=0)
+    found = rtaf.analyze(ecg + millivolts * motion / motion.std(), FS).updates["frequency"]
+    np.testing.assert_allclose(found[np.isfinite(found)], hertz, atol=0.5)

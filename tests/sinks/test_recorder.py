@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from rtaf import RtafWarning, SourceError
+from rtaf import RtafWarning, SourceError, analyze
 from rtaf.batch import Batch
 from rtaf.events import Mark
 from rtaf.settings import Settings
@@ -177,3 +177,14 @@ def test_a_stuck_disk_never_blocks_and_its_loss_is_told(tmp_path, monkeypatch, c
     kept = np.flatnonzero(np.isfinite(read[:, 0]))
     np.testing.assert_allclose(read[kept], samples[kept], atol=1e-6)
     assert f"{100 - len(kept) / 100:.1f} s of ECG" in caplog.messages[-1]
+
+
+@pytest.mark.parametrize(("start", "times"), [(0, [3.5]), (2, [1.5]), (5, [])])
+def test_marks_come_back_when_a_recording_is_analysed(tmp_path, start, times):
+    sink = opened(tmp_path)
+    sink.add(0, ecg(round(8 * FS)))
+    sink.write(Batch(others=((0, Mark(3.5, "flecainide")),)))
+    sink.close()
+    marks = analyze(tmp_path, start=start).summary.marks
+    assert [mark.time for mark in marks] == pytest.approx(times, abs=0.02)
+    assert all(mark.note == "flecainide" for mark in marks)

@@ -17,6 +17,7 @@ from rtaf.stages.beats.network import KIND, LOOK, VERDICT, fitted_networks, log_
 from rtaf.stages.beats.shapes import (
     breadth,
     closest_shape,
+    drop_artefact,
     free_place,
     is_off_peak,
     learn_template,
@@ -102,6 +103,8 @@ def _detect(
             extend_envelope(channels[c], valid[c // 2], hop)
         if hop < 0:  # only the samples ahead of the first hop's own
             continue
+        while drop_artefact(channels, shapes, state.main):
+            rank_shapes(state, shapes)
         weigh(channels, state.main)
         fade_shapes(shapes)
         fresh = state.candidates
