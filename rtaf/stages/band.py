@@ -12,7 +12,7 @@ from rtaf.stages.cancel import Canceller
 from rtaf.stages.jit import Doubles, Flags, Floats, Record, Records, helper, kernel
 from rtaf.stages.ring import mirror, new_ring, slot
 from rtaf.stages.simd import move, short_dot
-from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_RATE, DECIMATION, RATE
+from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_RATE, DECIMATION, RATE, WINDOW_HOPS
 from rtaf.stages.vector import total
 
 _LOWPASS_REACH = 9
@@ -160,4 +160,7 @@ class AtrialBand:
         self.weights = new_ring(channels)
 
     def run(self, first: int, stop: int) -> None:
+        if first == 0:  # a rehearsal, so that a transient at the start is seen as a burst
+            _band(self._leads, *self._given, self.values, self.weights, 0, min(stop, WINDOW_HOPS))
+            self._leads["level"] = 0
         _band(self._leads, *self._given, self.values, self.weights, first, stop)

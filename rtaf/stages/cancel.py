@@ -22,6 +22,8 @@ _CLEARED_AHEAD = 300
 # A beat is learned from up to this long before the next R peak.
 _BEFORE_NEXT = 16
 _MASKED = 1e30
+# A recording may open on the T wave of a beat that it does not hold.
+_OPENING = 70
 
 _STATE = np.dtype(
     [
@@ -45,6 +47,8 @@ def _take_in(ecg: Floats, slope: Floats, doubt: Floats, hop: int) -> None:
     start, stop = hop * HOP + _CLEARED_AHEAD if hop else -HOP, (hop + 1) * HOP + _CLEARED_AHEAD
     _set(slope, start, stop, 0.0)
     _set(doubt, start // DECIMATION, stop // DECIMATION, 0.0)
+    if not hop:
+        _set(doubt, 0, _OPENING // DECIMATION, _MASKED)
     start = hop * HOP + ECG_AHEAD if hop else 0
     count = (hop + 1) * HOP + ECG_AHEAD - start
     target, level = slope[slot(start) : slot(start) + count], ecg[slot(start - 1) :]
