@@ -1,6 +1,7 @@
 """Parses the command line, runs a command, and turns its faults into exit statuses."""
 
 import argparse
+import gc
 import io
 import os
 import pkgutil
@@ -42,6 +43,16 @@ def build_parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argumen
         config.add_config_option(command)
         command.set_defaults(run=module.run)
     return parser, dict(subparsers.choices)
+
+
+def program() -> int:
+    """`main` as a process of its own, which need not tidy up what is about to vanish."""
+    # Loading numba makes a great many objects and little garbage; collecting it costs 0.4 s.
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

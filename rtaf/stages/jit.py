@@ -27,13 +27,15 @@ _OPTIONS = {
     "error_model": "numpy",
     # Without numba's runtime a kernel cannot allocate, and a slice costs no reference count.
     "_nrt": False,
+    # Nothing calls these through a C pointer, and each wrapper would be compiled in full.
+    "no_cfunc_wrapper": True,
 }
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    options = {"nogil": True, **_OPTIONS}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache
