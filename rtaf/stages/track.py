@@ -17,7 +17,7 @@ from rtaf.stages.prominence import background, bell, smooth, smooth_peaks
 from rtaf.stages.ring import slot
 from rtaf.stages.simd import move
 from rtaf.stages.timing import ATRIAL_HOP, FREQUENCIES, LOW_HZ, STEP_HZ, WINDOW_HOPS
-from rtaf.stages.vector import add_scaled, fill, peak_index, scale, total
+from rtaf.stages.vector import add_scaled, fill, peak_index, ramp, scale, total
 
 _IN_BAND = len(FREQUENCIES)
 # The lasting prominence remembers about 10 s beyond the window.
@@ -36,8 +36,9 @@ _JUMP = 0.01
 _DOUBT = np.float32(1.5)
 # The value is the centre of the peak's power, weighted by a bell of this width in bins.
 _CENTRE_WIDTH = 4.5
-# Anything further from the peak than this many bins is a rival.
+# A rival lies this many bins from the peak. Real peaks are broad, so a near one counts in part.
 _RIVAL_BINS = 10
+_RIVAL_RAMP = (-2.0, 16.0)
 # A band edge is not a peak.
 _EDGE_HZ = (3.15, 11.9)
 
@@ -143,7 +144,7 @@ def _confidence(state: Record, middle: float) -> float:
         height = (state.evidence[k] + min(state.record[k], 2 * state.evidence[k])) / 2
         distance = abs(k - middle)
         own = max(own, height if distance <= 3 else 0.0)
-        rival = max(rival, height if distance >= _RIVAL_BINS else 0.0)
+        rival = max(rival, height * ramp(distance, *_RIVAL_RAMP) * (distance >= _RIVAL_BINS))
         belief += state.belief[k] if distance <= 6 else 0.0
     # A first window has no past to bear it out, and has had no time to build up belief.
     needed = _LEAST_PROMINENCE * (1 + 0.2 / state.windows)
