@@ -140,7 +140,8 @@ class Excerpt:
             raise InputError(f"auto finds no atrial signal ({self.summary.reason})")
         weights = atrial_weights(self.segment, self._auto)
         lead = int(np.abs(weights).argmax())
-        return Atrial(self._auto, lead, weights, filled=self._auto_filled)
+        sign = np.copysign(1, weights[lead])  # a separated source has no sign of its own
+        return Atrial(sign * self._auto, lead, sign * weights, filled=self._auto_filled)
 
     def extract(self, method: str, truth: ArrayLike | None = None) -> Extraction:
         atrial, fs = self.atrial(method), self.info.fs

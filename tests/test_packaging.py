@@ -96,7 +96,7 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(tmp_path):
     metadata = f"rtaf-{rtaf.__version__}.dist-info/"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         held = {name for name in wheel.namelist() if not name.startswith(metadata)}
-        assert b"rtaf = rtaf.cli.main:main" in wheel.read(f"{metadata}entry_points.txt")
+        assert b"rtaf = rtaf.cli.main:program" in wheel.read(f"{metadata}entry_points.txt")
     files = [path.relative_to(PROJECT) for path in PACKAGE.rglob("*") if path.is_file()]
     assert held == {path.as_posix() for path in files if "__pycache__" not in path.parts}
     assert "rtaf/py.typed" in held

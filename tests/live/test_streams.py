@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -44,6 +45,7 @@ def test_a_killed_sender_stalls_and_its_return_makes_one_gap(rtaf, send):
     live.until_time(2.5)
     first.kill()
     live.until_said("stalled")
+    time.sleep(1)  # an outage of under 0.5 s would be bridged
     second = send()
     gap = live.until(lambda: live.events("gap"))[0]
     live.stop(signal.SIGTERM)
@@ -131,6 +133,7 @@ def test_a_bed_never_drifts_to_a_namesake(rtaf, send):
     live.until_time(live.events("update")[-1]["time"] + 5)
     ours.kill()
     live.until_said("stalled")
+    time.sleep(1)  # an outage of under 0.5 s would be bridged
     send(source_id="a")
     live.until(lambda: live.events("gap"))
     live.stop()

@@ -58,7 +58,8 @@ def test_the_residual_is_the_atrial_signal_from_the_first_beat_on(every):
 def test_doubt_follows_the_size_of_what_was_removed():
     _, doubt = cancel(ventricles(0 * PEAKS), 0)
     peaks = PEAKS[:-1].astype(int)
-    np.testing.assert_allclose(doubt[1], GAINS[1] ** 2 * doubt[0], atol=1e-6)
+    assert (doubt[:, :70] > 1e20).all()  # the opening may hold a T wave without its beat
+    np.testing.assert_allclose(doubt[1, 70:], GAINS[1] ** 2 * doubt[0, 70:], atol=1e-6)
     assert doubt[0, peaks].min() > 1e-4 and doubt[0, peaks + 55].min() > 1e-4
     assert doubt[0, peaks[np.diff(PEAKS) > 140] + 105].max() < 1e-5
 
@@ -78,4 +79,5 @@ def test_without_templates_each_qt_interval_is_masked():
     lags = (SAMPLES[: HOPS * HOP, None] - PEAKS) / RATE
     ends = 0.55 * np.sqrt(np.r_[0.8, np.diff(PEAKS) / RATE]) - 0.05
     assert (doubt[:, ((lags > -0.05) & (lags < ends - 0.01)).any(axis=1)] > 1e20).all()
-    assert not doubt[:, ~((lags > -0.13) & (lags < ends + 0.03)).any(axis=1)].any()
+    clear = ~((lags > -0.13) & (lags < ends + 0.03)).any(axis=1) & (SAMPLES[: HOPS * HOP] >= 70)
+    assert not doubt[:, clear].any()
