@@ -135,10 +135,13 @@ def push_row(day):
 
 
 def length_rows(one, ten):
-    def seconds(path, repeats):
-        return best_time(lambda: run(rtaf.open_source(path), Settings(assume_af=True)), repeats)
+    def seconds(*paths):
+        return best_time(
+            lambda: [run(rtaf.open_source(p), Settings(assume_af=True)) for p in paths], 1
+        )
 
-    ratio = seconds(ten, 1) / seconds(one, 3)
+    # Ten single days in a row, so that both sides see as much of the machine's other load.
+    ratio = 10 * seconds(ten) / seconds(*[one] * 10)
     yield Row("Ten days against one", f"{ratio:.1f} times", "", "11 times", ratio <= 11)
     short, long = (
         command("replay", p, "--speed", "max", "--jsonl", "--assume-af")[1] for p in (one, ten)
