@@ -140,8 +140,9 @@ class Excerpt:
             raise InputError(f"auto finds no atrial signal ({self.summary.reason})")
         weights = atrial_weights(self.segment, self._auto)
         lead = int(np.abs(weights).argmax())
-        sign = np.copysign(1, weights[lead])  # a separated source has no sign of its own
-        return Atrial(sign * self._auto, lead, sign * weights, filled=self._auto_filled)
+        # The engine may have drawn on a lead that is clearer but far smaller, or turned over.
+        factor = weights[lead] if abs(weights[lead]) >= 2 else np.copysign(1, weights[lead])
+        return Atrial(factor * self._auto, lead, weights / factor, filled=self._auto_filled)
 
     def extract(self, method: str, truth: ArrayLike | None = None) -> Extraction:
         atrial, fs = self.atrial(method), self.info.fs
