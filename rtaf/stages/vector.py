@@ -61,14 +61,6 @@ def vertex(before: float, at: float, after: float) -> float:
 
 
 @helper
-def correlate(target: Floats, source: Floats, taps: Floats) -> None:
-    """An FIR filter: `target[i]` becomes the inner product of `taps` and `source[i:]`."""
-    fill(target, 0.0)
-    for tap in range(len(taps)):
-        add_scaled(target, source[tap:], taps[tap])
-
-
-@helper
 def scale(values: Floats, factor: float) -> None:
     for i in range(len(values)):
         values[i] *= np.float32(factor)
