@@ -88,22 +88,23 @@ def test_awkward_senders_share_a_process(rtaf, send):
     send(name="hasty", fs=256, nominal=250, **fast)
     send(name="irregular", nominal=0)
     live = rtaf("live", "--all", "--jsonl", "--assume-af")
+    last = 38.75  # a later update depends on how much has arrived when the monitor is stopped
     for name in ("polar", "steps", "lossy", "hasty"):
-        live.until_time(37.5, name)
+        live.until_time(last, name)
     live.until_said("irregular: its nominal rate is 0")
     live.stop()
 
     assert [(g["stream"], g["time"], g["duration"]) for g in live.events("gap")] == [
         ("lossy", 20, 4)
     ]
-    expected = analyze(simulate(40).ecg, 250, assume_af=True).updates
-    assert_same_updates(live.events("update", "steps"), expected)
     assert live.said.count("its clock stepped") == 2
     assert live.said.count("true rate is") == 1
     assert "true rate is 256 Hz, not the nominal 250 Hz" in live.said
     counts = (simulate(40, 130.24, 1).ecg * 1000).astype(np.int16)
-    expected = analyze(counts * 1e-3, 130, assume_af=True).updates
-    assert_same_updates(live.events("update", "polar"), expected)
+    for name, ecg, fs in (("steps", simulate(40).ecg, 250), ("polar", counts * 1e-3, 130)):
+        expected = analyze(ecg, fs, assume_af=True).updates
+        printed = [update for update in live.events("update", name) if update["time"] <= last]
+        assert_same_updates(printed, expected[expected["time"] <= last])
 
 
 def test_streams_lists_them_and_live_says_what_is_wrong(rtaf, send):
