@@ -53,7 +53,7 @@ class _Stretch:
 
 class Timeline:
     """Takes one stamp a sample, in seconds. They may be rounded, jitter, or come in bursts that
-    share one stamp; NaN repeats the stamp before."""
+    share one stamp; NaN is a sample that follows on from the one before."""
 
     def __init__(self) -> None:
         self._waiting: list[Stamps] = []
@@ -61,6 +61,8 @@ class Timeline:
         self._rows = 0
         self._origin = self._last = math.nan
         self._longest_step = math.nan
+        self._step = 0.0
+        """The time from one sample to the next; zero within a burst."""
         self._slack = 0.0
         """How far a stamp may lie from the truth, in seconds."""
         self._bursts = False
@@ -127,11 +129,16 @@ class Timeline:
             return
         if not known.any():
             stamps[0], known[0] = 0.0, True
-        stamps = stamps[np.maximum.accumulate(np.arange(len(stamps)) * known).clip(known.argmax())]
+        places = np.arange(len(stamps))
+        last_known = np.maximum.accumulate(places * known).clip(known.argmax())
+        stamps = stamps[last_known]
         if not self._rows:
             self._origin = float(stamps[1])
             self._learn(np.diff(stamps[1:]))
         stamps -= self._origin
+        stamps += (places - last_known) * self._step
+        if not self._rows:
+            stamps[0] = stamps[1]
         steps, stamps = np.diff(stamps), stamps[1:]
         jumped = np.abs(steps) > self._longest_step
         # Of a burst only the first stamp is news, and after a jump it may not be the first.
@@ -161,6 +168,7 @@ class Timeline:
             )
             self._longest_step = max(self._slack + lateness, 0.1)
             return
+        self._step = float(steps[steps < 2.5 * usual].mean())
         # Stamps rounded to about one period step by one unit or two, with nothing lost.
         doubled = float(np.mean(np.abs(steps - 2 * usual) < usual / 4)) > 0.01
         self._slack = usual if doubled else max(jitter, float(np.quantile(steps, 0.9)) - usual)

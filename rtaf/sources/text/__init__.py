@@ -11,10 +11,12 @@ import numpy as np
 from rtaf.sources.recording import Recording, Track
 from rtaf.sources.spool import Spool
 from rtaf.sources.text.decoding import chunks
+from rtaf.sources.text.dialect import is_comment
 from rtaf.sources.text.layout import find_layout
 from rtaf.sources.text.rows import Fault, RowParser
 from rtaf.sources.text.timing import find_timing, start_clock
 
+_MOST_HEAD_CHUNKS = 16
 _FAULTS: dict[Fault, str] = {
     "words": "lines of words among the samples were skipped",
     "cell": "cells that are not numbers were taken as missing",
@@ -30,8 +32,7 @@ class TextFile(Recording):
         super().__init__(path)
         self._encoding = encoding
         self._cut_short = False
-        lines = "".join(islice(self._chunks(), 1)).removesuffix("\n").split("\n")
-        self._layout = find_layout(lines, self.where)
+        self._layout = find_layout(self._first_lines(), self.where)
         self.channels = [column.channel for column in self._layout.columns]
 
     def track(self, picked: Sequence[int], fs: float | None) -> Track:
@@ -68,6 +69,16 @@ class TextFile(Recording):
         except (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError):
             self._cut_short = True
 
+    def _first_lines(self) -> list[str]:
+        """Enough of them to show the table, however many comments come first."""
+        lines: list[str] = []
+        for text in islice(self._chunks(), _MOST_HEAD_CHUNKS):
+            more = text.removesuffix("\n").split("\n")
+            lines += more
+            if sum(map(is_comment, more)) < len(more) / 2 or not text.endswith("\n"):
+                break
+        return lines
+
     def _sample_lines(self, parser: RowParser) -> Iterator[list[str]]:
         skip = self._layout.first_line
         for text in self._chunks():
@@ -77,7 +88,7 @@ class TextFile(Recording):
             elif unfinished:
                 lines.append(unfinished)
             yield lines[skip:]
-            skip = 0
+            skip = max(skip - len(lines), 0)
 
     def _report(self, parser: RowParser, rows: int, timed: bool) -> None:
         faults = parser.faults
@@ -87,6 +98,8 @@ class TextFile(Recording):
                 f"most of its rows cannot be read, from line {line} on; check that the separator "
                 "and the columns stay the same throughout"
             )
+        if self._layout.doubt:
+            self.warn(self._layout.doubt)
         if self._cut_short:
             self.warn("cut short, or still being written; reading the whole lines")
         for fault, message in _FAULTS.items():

@@ -13,7 +13,7 @@ Kind = Literal["number", "clock", "missing", "text"]
 _LONGEST_CELL = 64
 _MISSING = frozenset(
     ("", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "\\n")
-) | {"inf", "-inf", "+inf", "infinity", "-infinity"}
+) | {"inf", "-inf", "+inf", "infinity", "-infinity", "<na>", "nat", "missing"}
 _SPACERS = "' \u2019"
 _NUMBER = re.compile(
     rf"[-+\u2212]?((\d{{1,3}}([.,{_SPACERS}]\d{{3}})+|\d+)(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?",

@@ -22,7 +22,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
 # Between spaces, a date stays with its time and a name with its unit.
 _SPACED_CELL = re.compile(
     rf"""'[^']{{,99}}'|"[^"]{{,99}}"|\[[^\]]{{,99}}\]|{DATE} \d+:\S+(?: [AP]M)?"""
-    r"|\S+(?: [(\[][^\d\s][^)\]]{,20}[)\]])?"
+    r"|\d+ days?,? \d+:\S+|\S+(?: [(\[][^\d\s][^)\]]{,20}[)\]])?"
 )
 
 
@@ -49,7 +49,12 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
-    return line.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
+    return line.startswith(COMMENT_MARKS) and not is_error_code(line)
+
+
+def is_error_code(cell: str) -> bool:
+    """Whether it begins with what a spreadsheet shows for a formula that failed."""
+    return bool(_SPREADSHEET_ERROR.match(cell))
 
 
 def typical_lines(lines: Sequence[str]) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from rtaf.errors import SourceError
 from rtaf.sources.channels import Channel, is_ecg, is_familiar
 from rtaf.sources.text import cells as cell
 from rtaf.sources.text import dialect
-from rtaf.sources.text.headings import find_headings, is_counter_name, is_time_name, seconds_per
+from rtaf.sources.text.headings import (
+    find_heading,
+    is_birth_name,
+    is_counter_name,
+    is_time_name,
+    seconds_per,
+)
 from rtaf.sources.text.preamble import Preamble, read_preamble
+from rtaf.sources.text.top import Top, read_top
 from rtaf.sources.timeline import Stamps
 from rtaf.sources.units import millivolts_per
 
@@ -47,6 +54,8 @@ class Layout:
     fs: float | None
     clock: datetime | time | None
     """`fs` and `clock` are what the lines above the table state."""
+    doubt: str
+    """A warning, if the top of the table could be read another way."""
 
 
 def find_layout(lines: Sequence[str], where: str) -> Layout:
@@ -64,21 +73,22 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
             f"{where}: {len(kinds)} columns and {len(lines) - first} rows look transposed; "
             "save one sample a line, with a column for each lead"
         )
-    start = _with_empty_rows(lines, first, separator)
-    above = list(lines[:start])
-    preamble = read_preamble(above)
-    if preamble.unit_line is not None:
-        above = above[preamble.unit_line + 1 :]
-    below = lines[first:][: min(_SAMPLED_ROWS, _SAMPLED_CELLS // len(kinds) + 1)]
-    below = [line for line in below if line.strip() and not dialect.is_comment(line)]
+    preamble = read_preamble(lines[:first])
+    titles = range(0 if preamble.unit_line is None else preamble.unit_line + 1, first)
+    below = _first_rows(lines[first:], len(kinds))
     # A recording may begin flat, where its numbers show nothing of how they are written.
     telling = below if len(set(below)) > _FEWEST_TO_JUDGE else [*below, *typical]
-    if _has_decimal_commas(telling, separator, above, preamble, where):
+    if _has_decimal_commas(telling, separator, lines[titles.start : first], preamble, where):
         separator, kinds = dialect.WHOLE_LINE, ["number"]
-    rows = [dialect.cells_of(line, separator) for line in below]
-    channels = list(preamble.channels) or find_headings(above, separator or ";", len(kinds))
-    if not channels and _is_numbered_heading(rows[0], len(kinds)):
-        channels, start = [Channel(name or "index") for name in rows.pop(0)], first + 1
+        # Whole numbers at the top looked like titles while the commas seemed to part columns.
+        while first > titles.start and lines[first - 1].strip().removeprefix("-").isdigit():
+            first -= 1
+    if preamble.channels:
+        top = Top(list(preamble.channels), first)
+    else:
+        top = read_top(lines, range(titles.start, first), separator or ";", len(kinds))
+    channels = top.channels
+    rows = [dialect.cells_of(row, separator) for row in _first_rows(lines[top.start :], len(kinds))]
     if separator == "," and (not channels or len(channels) < len(kinds)):
         _refuse_split_decimals(rows, where)
     channels += [Channel(preamble.lead if len(kinds) == 1 else "")] * (len(kinds) - len(channels))
@@ -94,13 +104,27 @@ def find_layout(lines: Sequence[str], where: str) -> Layout:
     # A lone column is the signal, even if it begins with minutes of missing samples.
     if len(columns) == 1 and columns[0].channel.kind == "text":
         columns = [replace(columns[0], channel=channels[0])]
-    return Layout(separator, start, columns, preamble.fs, preamble.clock)
+    if any(map(_lists_leads, columns)):
+        raise SourceError(f"{where}: its leads take turns in the rows; save a column for each")
+    return Layout(separator, top.start, columns, preamble.fs, preamble.clock, top.doubt)
+
+
+def _first_rows(lines: Sequence[str], width: int) -> list[str]:
+    rows = (line for line in lines if line.strip(' \t,;|"') and not dialect.is_comment(line))
+    return list(islice(rows, min(_SAMPLED_ROWS, _SAMPLED_CELLS // width + 1)))
+
+
+def _lists_leads(column: Column) -> bool:
+    """Whether it says which lead each row is of, as in a table of the long form."""
+    names = column.first_cells[:_FEWEST_TO_JUDGE] if column.holds == "text" else []
+    return len(set(names)) > 1 and all(is_ecg(Channel(name)) for name in set(names))
 
 
 def _column(channel: Channel, holds: cell.Kind, cells: list[str], unit: str) -> Column:
     mark = cell.decimal_mark([text for text in cells if cell.kind_of(text) == "number"])
     column = Column(channel, holds, mark, cells)
-    if kind := "" if channel.kind or is_ecg(channel) else _role(column):
+    # Row numbers may be headed i, and R heads any first column V1.
+    if kind := "" if channel.kind or (is_ecg(channel) and not _is_ramp(column)) else _role(column):
         return replace(column, channel=replace(channel, kind=kind))
     return replace(column, channel=replace(channel, unit=channel.unit or unit))
 
@@ -108,6 +132,8 @@ def _column(channel: Channel, holds: cell.Kind, cells: list[str], unit: str) -> 
 def _role(column: Column) -> str:
     """Empty for a signal."""
     name, unit = column.channel.name, column.channel.unit
+    if is_birth_name(name):
+        return "text"
     if column.holds != "number":
         return "time" if column.holds == "clock" else "text"
     if not len(values := column.first_values()) and not (name and is_familiar(name)):
@@ -120,11 +146,22 @@ def _role(column: Column) -> str:
     if seconds_per(unit):
         return "time" if rising else ""
     counting = bool(len(steps)) and np.mean(steps == 1) > 0.9
-    if (is_counter_name(name) and (rising or counting)) or (counting and not name):
+    counted = is_counter_name(name) and rising and (values == np.rint(values)).all()
+    if counted or (counting and (not name or is_counter_name(name))):
         return "counter"
     # No ECG rises for long, but a dead or drifting lead can stand still and then step.
     steady = rising and (np.mean(steps > 0) > 0.9 or np.count_nonzero(steps) >= 10)
     return "time" if steady and not unit else ""
+
+
+def _is_ramp(column: Column) -> bool:
+    """Whether it rises by even steps, as no lead does."""
+    if column.channel.unit or len(values := column.first_values()) < _FEWEST_TO_JUDGE:
+        return False
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values)
+        usual = np.median(steps)
+        return bool(np.mean(np.abs(steps - usual) < usual / 3) > 0.99)
 
 
 def _number(text: str, mark: str) -> float:
@@ -146,7 +183,7 @@ def _has_decimal_commas(
         not pairs
         or "." in "".join(bare)
         or whole < 0.9 * len(bare)
-        or find_headings(above, separator, 2)
+        or find_heading(above, separator, 2)
     ):
         return False
     lefts = [float(left.replace("\u2212", "-")) for left, _ in pairs]
@@ -158,7 +195,7 @@ def _has_decimal_commas(
         return False
     if any(left == "-0" or re.match(r"0\d|.*[eE]", right) for left, right in pairs):
         return True
-    if whole - len(pairs) > 2 or find_headings(above, ";", 1):
+    if whole - len(pairs) > 2 or find_heading(above, ";", 1):
         return True
     # A tenth of all fractions would have begun with a zero.
     if len({right for _, right in pairs if len(right) > 1}) > 10 and len(pairs) >= _FEWEST_TO_JUDGE:
@@ -179,20 +216,3 @@ def _refuse_split_decimals(rows: Sequence[Sequence[str]], where: str) -> None:
                 f"{where}: commas seem to mark both columns and decimals; save it with semicolons "
                 "between the columns, or with decimal points"
             )
-
-
-def _is_numbered_heading(row: Sequence[str], width: int) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, after an empty cell if it writes its index."""
-    names = list(row[1:] if row and not row[0] else row)
-    counts = ([str(start + n) for n in range(len(names))] for start in (0, 1))
-    return len(row) == width > 1 and names in counts
-
-
-def _with_empty_rows(lines: Sequence[str], first: int, separator: str) -> int:
-    """A row or two of empty cells above the samples is spacing; more are missing samples."""
-    start = first
-    while (
-        start and lines[start - 1].strip(" ") and not dialect.cells_of(lines[start - 1], separator)
-    ):
-        start -= 1
-    return start if first - start > 3 else first

@@ -15,6 +15,7 @@ from rtaf.sources.channels import Channel, is_lead_name
 from rtaf.sources.text.cells import clock_of, is_iso
 from rtaf.sources.units import millivolts_per
 
+# Of a longer preamble, this many lines at each end are read.
 _MOST_LINES = 500
 _LONGEST_LINE = 200
 
@@ -42,16 +43,18 @@ class Preamble:
 
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
-    for line in lines[:_MOST_LINES]:
+    near = [at for at in range(len(lines)) if min(at, len(lines) - 1 - at) < _MOST_LINES]
+    lines = [lines[at] for at in near]
+    for line in lines:
         if line.startswith("# {") and (described := _opensignals(line[2:])):
             return described
-    short = [line if len(line) <= _LONGEST_LINE else "" for line in lines[:_MOST_LINES]]
+    short = [line if len(line) <= _LONGEST_LINE else "" for line in lines]
     found = Preamble(_rate([line.casefold() for line in short]))
     # OpenBCI's columns are in microvolts, which its files leave unsaid.
     if short and "openbci" in short[0].casefold():
         found.unit = "uV"
     previous = ""
-    for at, line in enumerate(short):
+    for at, line in zip(near, short, strict=True):
         if not (pair := _PAIR.fullmatch(line)):
             continue
         key, value = pair[1].casefold(), pair[2].strip()

@@ -144,6 +144,8 @@ class RowParser:
         """Whether the cells may have slipped into the wrong columns."""
         if self._separator == SPACES and len(cells) < self._width:
             return True
+        if len(cells) == 1 and any(self._wanted):
+            return True
         return any(cell.kind_of(cell.clean(text)) == "number" for text in cells[self._width :])
 
     def _saw_sample(self) -> None:

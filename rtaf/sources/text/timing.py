@@ -13,7 +13,7 @@ import numpy as np
 from rtaf.settings import MAX_RATE_HZ, MIN_RATE_HZ
 from rtaf.sources.recording import Recording
 from rtaf.sources.text import cells as cell
-from rtaf.sources.text.headings import seconds_per
+from rtaf.sources.text.headings import is_birth_name, seconds_per
 from rtaf.sources.text.layout import Column
 from rtaf.sources.timeline import Stamps
 
@@ -67,7 +67,10 @@ def find_timing(recording: Recording, columns: Sequence[Column], fs: float | Non
 
 def start_clock(columns: Sequence[Column], timing: Timing | None) -> datetime | time | None:
     """When the first row says that it is."""
-    firsts = [next(iter(column.first_cells), "") for column in columns]
+    firsts = [
+        "" if is_birth_name(column.channel.name) else next(iter(column.first_cells), "")
+        for column in columns
+    ]
     day = next((text for text in firsts if re.fullmatch(cell.DATE, text)), "")
     for column, first in zip(columns, firsts, strict=True):
         elapsed = "elapsed" in column.channel.name.casefold()
@@ -126,6 +129,12 @@ def _infer_unit(recording: Recording, at: int, values: Stamps, fs: float | None)
         return scale if 0.4 < step * scale * fs < 2.5 else 1 / (step * fs)
     fitting = (s for s in _UNITS if 0.9 * MIN_RATE_HZ <= 1 / step / s <= 1.1 * MAX_RATE_HZ)
     scale = next(fitting, 1.0)
+    # Minutes, read as seconds, give 60 times the true rate.
+    if scale == 1 and 60 * MIN_RATE_HZ <= 1 / step <= MAX_RATE_HZ:
+        recording.warn(
+            f"column {at} gives time in no stated unit; taken as seconds (about {1 / step:.0f} Hz) "
+            "and not minutes; --fs settles it"
+        )
     if scale == 1 or cell.from_unix(float(values[0]) * scale):
         return scale
     if step == 1:

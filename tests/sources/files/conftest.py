@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from rtaf import RtafWarning
+from rtaf import RtafWarning, open_source
 
 
 @pytest.fixture(autouse=True)
@@ -19,6 +19,16 @@ def ecg():
     """20 s of two leads at 128 Hz, in whole microvolts, with no two stretches alike."""
     waves = np.sin(np.arange(2560)[:, None] / [9.0, 14.0])
     return np.round(waves + np.random.default_rng(0).normal(0, 0.2, waves.shape), 3)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "x.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        source = open_source(tmp_path / "x.csv", **options)
+        return source.info, source.read()
+
+    return read
 
 
 @pytest.fixture

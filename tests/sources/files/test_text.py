@@ -7,21 +7,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from rtaf import RtafWarning, SourceError, open_source
+from rtaf import RtafWarning, SourceError
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 
 START = datetime(2024, 3, 14, 23, 59, 50)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "x.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        source = open_source(tmp_path / "x.csv", **options)
-        return source.info, source.read()
-
-    return read
 
 
 def table(ecg, head="time,II (µV),V1 (µV)\n", stamp=lambda t: f"{t:.4f}"):
@@ -69,6 +59,7 @@ RESAVINGS = {
     "a column of notes": lambda text: text.replace(")\n", "),note\n", 1).replace(
         "\n5.", ',"a, b"\n5.'
     ),
+    "joined emoji": lambda text: text.replace("\n", ",\U0001f469\u200d\u2695\n"),
     "row numbers": lambda text: "".join(
         f"{row - 1 if row else ''},{line}" for row, line in enumerate(text.splitlines(True))
     ),
@@ -215,7 +206,7 @@ def test_a_flat_start_does_not_hide_decimal_commas(read, ecg, flat):
 
 def test_empty_cells_are_missing_and_spoilt_ones_are_reported(read, ecg):
     lines, expected = table(ecg).splitlines(), ecg.copy()
-    for row, spoilt in ((0, "#DIV/0!"), (700, ""), (701, "NaN"), (2000, "lead off")):
+    for row, spoilt in ((0, "#DIV/0!"), (700, ""), (701, "NaN"), (702, "<NA>"), (2000, "lead off")):
         lines[row + 1] = f"{lines[row + 1].rpartition(',')[0]},{spoilt}"
         expected[row, 1] = np.nan
     with pytest.warns(RtafWarning, match=r"not numbers.*\(2, from line 2 on\)"):
@@ -236,6 +227,22 @@ def test_a_footer_is_no_sample(read, ecg, footer):
     text = table(ecg, "n,time,II [uV],V1 [uV]\n-,s,-,-\n", lambda t: f"{128 * t:.0f},{t}")
     with pytest.warns(RtafWarning, match="lines of words.*line 2563"):
         assert_allclose(read(f"{text}{footer}\n")[1], ecg, atol=1e-6)
+
+
+def test_a_count_of_rows_below_the_table_is_no_jump_in_time(read, ecg):
+    with pytest.warns(RtafWarning, match="wrong number of cells.*line 2562"):
+        info, _ = read(table(ecg) + "2560\n")
+    assert info.gap_time == 0
+
+
+def test_a_missing_stamp_adds_no_sample(read, ecg):
+    text = table(ecg, stamp=lambda t: "" if t in (5, 9) else f"{t:.4f}")
+    assert_allclose(read(text)[1], ecg, atol=1e-6)
+
+
+def test_time_that_may_be_in_minutes_is_announced(read, ecg):
+    with pytest.warns(RtafWarning, match="not minutes"):
+        read(table(ecg, stamp=lambda t: t / 60))
 
 
 def test_a_line_cut_short_is_dropped(read, ecg):
