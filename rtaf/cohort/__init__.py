@@ -12,10 +12,11 @@ from rtaf.cohort.cluster import run_on_cluster
 from rtaf.cohort.local import run_locally
 from rtaf.cohort.overview import write_overview
 from rtaf.cohort.plan import folder_name, list_recordings
-from rtaf.cohort.table import Row, write_table
+from rtaf.cohort.table import Row, refuse_foreign, write_table
 from rtaf.cohort.task import Task
 from rtaf.errors import SettingsError
 from rtaf.settings import Settings
+from rtaf.sources import checked_reading
 
 __all__ = ["Row", "analyze_cohort"]
 
@@ -50,17 +51,14 @@ def analyze_cohort(
         progress: Is told how many recordings are done, and how many there are.
     """
     settings = Settings(method, bool(assume_af))
-    if workers is not None and (client is not None or not 1 <= workers <= MAX_WORKERS):
-        raise SettingsError(f"workers must be from 1 to {MAX_WORKERS}, and is not for a cluster")
-    reading = {
-        "fs": None if fs is None else float(fs),
-        "leads": leads if leads is None or isinstance(leads, str) else list(leads),
-        "units": units,
-        "start": float(start),
-        "duration": None if duration is None else float(duration),
-    }
+    if workers is not None and client is not None:
+        raise SettingsError("workers counts local processes; leave it out with a client")
+    if workers is not None and workers not in range(1, MAX_WORKERS + 1):
+        raise SettingsError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers!r}")
+    reading = checked_reading(fs, leads, units, start, duration)
     directory = Path(out).absolute()
     recordings = list_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
+    refuse_foreign(directory / "cohort.csv")
     tasks = [Task(path, directory / folder_name(path), settings, reading) for path in recordings]
     tell = progress or (lambda done, total: None)
     with _claimed(directory):

@@ -3,10 +3,12 @@
 import csv
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 
 from rtaf import __version__
+from rtaf.errors import SettingsError
 from rtaf.files import atomic
 from rtaf.text import csv_text
 
@@ -41,6 +43,16 @@ class Row:
 
 
 _COLUMNS = [field.name for field in fields(Row) if field.name != "skipped"]
+
+
+def refuse_foreign(path: Path) -> None:
+    """A folder of recordings may well hold the user's own table under the same name."""
+    with suppress(OSError), path.open("rb") as file:
+        if not file.readline(100).startswith(",".join(_COLUMNS[:3]).encode()):
+            raise SettingsError(
+                f"{path} is not as rtaf wrote it, and would be overwritten; move it, or choose "
+                "another --out"
+            )
 
 
 def write_table(path: Path, rows: Iterable[Row]) -> None:

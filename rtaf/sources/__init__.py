@@ -2,12 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from rtaf.errors import SourceError
+from rtaf.settings import checked_rate
 from rtaf.sources.array import ArraySource
 from rtaf.sources.base import Source
+from rtaf.sources.channels import lead_list
+from rtaf.sources.span import check_span
+from rtaf.sources.units import scale_to_millivolts
 from rtaf.text import printable
 
 
@@ -42,14 +47,31 @@ def open_source(
     from rtaf.sources.formats import locate, read_header
     from rtaf.sources.recorded import open_recording
 
-    name = os.fsdecode(recording)
+    name, reading = os.fsdecode(recording), checked_reading(fs, leads, units, start, duration)
     try:
         path = locate(name)
         if path.is_dir():
-            return open_recording(
-                path, fs=fs, leads=leads, units=units, start=start, duration=duration
-            )
-        return FileSource(read_header(path), fs, leads, units, start, duration)
+            return open_recording(path, **reading)
+        return FileSource(read_header(path), **reading)
     except OSError as error:
         culprit = printable(str(error.filename or name))
         raise SourceError(f"{culprit}: cannot be read: {error.strerror or error}") from None
+
+
+def checked_reading(
+    fs: float | None,
+    leads: Sequence[str | int] | None,
+    units: str | None,
+    start: float,
+    duration: float | None,
+) -> dict[str, Any]:
+    """The options of `open_source` as plain values. Refuses those that no file could satisfy."""
+    scale_to_millivolts(None, units)
+    check_span(start, duration)
+    return {
+        "fs": None if fs is None else checked_rate(fs),
+        "leads": None if leads is None else lead_list(leads),
+        "units": units,
+        "start": float(start),
+        "duration": None if duration is None else float(duration),
+    }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from rtaf.errors import RtafWarning, SettingsError, SourceError
-from rtaf.settings import MAX_RATE_HZ
+from rtaf.settings import MAX_LEADS, MAX_RATE_HZ
 from rtaf.sources.units import may_be_voltage, millivolts_per
 from rtaf.text import printable
 
@@ -20,19 +20,20 @@ _ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心電|心电")
 _LEAD = re.compile(
     r"((lead|ableitung|derivation|mod|mdc ecg lead) ?)?"
     r"((ml|d)?i{1,3}|av[rlf]|m?v( \d r?| \d)?( v \d)?|v[xyz]|(mcl|ml|cm|cc|ch v|d) [1-6]|mcl"
-    r"|es|as|ai|(la|ll|ra|vx) (la|ll|ra|rl))|(lead|ableitung|derivation) ?\w{0,3}"
+    r"|es|as|ai|(la|ll|ra|vx) (la|ll|ra|rl))|(lead|ableitung|derivation) ?(?!off)\w{0,3}"
 )
 _FRANK = re.compile(r"[xyz]")
 _UNTYPED = re.compile(
     r"((exg|bip|adc|raw) ?)?"
-    r"(ch|chan|channel|kanal|canal|voie|col|column|sig|signal|value|values|data|amplitude|voltage|wert|[mun]v)?"
+    r"(ch|chan|channel|kanal|canal|voie|col|column|var|sig|signal|values?|data|amplitude|voltage"
+    r"|wert|[mun]v)?"
     r"( ?\d+| [a-h])?( fmt \d+)?|record .* signal \d+"
 )
 # What is derived from an ECG, or recorded through its electrodes, often has ECG in its label too.
 _DERIVED = re.compile(
     r"\b(resp\w*|status|quality|hr|bpm|rr|rri|ibi|hrv|rate|peaks?|beats?|imp|impedance|leadoff|off"
     r"|time|timestamps?|index|counter|markers?|events?|annotations?|labels?|trigger|battery"
-    r"|flags?)\b"
+    r"|flags?|onsets?|offsets|phase|id)\b"
 )
 # CS, His, HRA, RVA and ABL are catheters in the heart.
 _OTHER_SIGNAL = re.compile(
@@ -106,6 +107,16 @@ def pick_ecg(
     return guess
 
 
+def lead_list(leads: Sequence[str | int]) -> list[str | int]:
+    """What `leads` asks for, if any recording could have it."""
+    if isinstance(leads, str | Integral):
+        leads = [leads]
+    sized = hasattr(leads, "__len__") and 1 <= len(leads) <= MAX_LEADS
+    if not sized or not all(str(lead).strip() for lead in leads):
+        raise SettingsError(f"--leads must list 1 to {MAX_LEADS} names or numbers, not {leads!r}")
+    return list(leads)
+
+
 def is_ecg(channel: Channel) -> bool:
     """Whether the channel's label or type says that it is a surface ECG."""
     words = _words(channel.name)
@@ -145,12 +156,8 @@ def _may_be_ecg(channel: Channel) -> bool:
 
 
 def _named(channels: Sequence[Channel], leads: Sequence[str | int], where: str) -> list[int]:
-    if isinstance(leads, str | Integral):
-        leads = [leads]
-    if not hasattr(leads, "__len__") or not len(leads):
-        raise SettingsError(f"leads must list one or more names or numbers, not {leads!r}")
     picked = []
-    for lead in leads:
+    for lead in lead_list(leads):
         if not (found := _matches(channels, lead)):
             raise SettingsError(
                 f"{where}: no channel {lead!r}. {_listing(channels)}; "

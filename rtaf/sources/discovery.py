@@ -13,6 +13,7 @@ from rtaf.sources.detect import detect, head_of
 from rtaf.sources.recorded import RUN_FILE, is_recording
 from rtaf.sources.text.cells import clean, kind_of
 from rtaf.sources.text.decoding import encoding_of
+from rtaf.sources.text.dialect import is_comment
 from rtaf.sources.wfdb.header import read_header
 from rtaf.text import printable
 
@@ -88,15 +89,16 @@ def _is_text_recording(path: Path, suffix: str) -> bool:
     text = head_of(path, _SNIFFED_BYTES).decode(encoding_of(path) or "latin-1", "replace")
     if _OUTPUT.search(text) or suffix == ".hea":
         return not _OUTPUT.search(text)
-    lines = [line for line in text.splitlines() if line.strip()]
+    lines = [line for line in text.splitlines() if line.strip() and not is_comment(line)]
     if _DOCUMENT.match(path.name):
         return False
     later = [
         re.split(r"[,;|\t]| +(?=[-\d])", line.strip()) for line in lines[len(lines) // 2 :][:50]
     ]
     samples = sum(_holds_samples(cells) for cells in later)
-    headed = lines and any(is_ecg(Channel(name)) for name in re.split(r"[,;|\t]", lines[0])[1:50])
-    if samples > len(later) / 2 or (headed and len(lines) > _MOST_LABELS):
+    headed = lines and any(is_ecg(Channel(name)) for name in re.split(r"[,;|\t]", lines[0])[:50])
+    long = len(lines) > _MOST_LABELS or path.stat().st_size > _SNIFFED_BYTES
+    if samples > len(later) / 2 or (long and (headed or not lines)):
         return True
     # A table with words in its rows lists labels or patients. Any other CSV is a damaged recording.
     return suffix in _TABLES and not (len(lines) > 1 and all(len(cells) > 1 for cells in later))

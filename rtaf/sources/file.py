@@ -8,7 +8,7 @@ from datetime import datetime, time
 import numpy as np
 
 from rtaf.errors import InputError
-from rtaf.settings import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ, checked_rate
+from rtaf.settings import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ
 from rtaf.sources.base import BLOCK_VALUES, Block, Source, SourceInfo
 from rtaf.sources.channels import channel_names, pick_ecg
 from rtaf.sources.recording import Recording, Track, span_text, steps
@@ -28,7 +28,7 @@ _MOST_FRAME_VALUES = 1 << 26
 
 
 class FileSource(Source):
-    """The arguments are those of `open_source`."""
+    """The arguments are those of `open_source`, already checked."""
 
     def __init__(
         self,
@@ -40,7 +40,6 @@ class FileSource(Source):
         duration: float | None = None,
     ) -> None:
         self._recording = recording
-        given_fs = None if fs is None else checked_rate(fs)
         channels = recording.channels
         picked = pick_ecg(channels, leads, recording.where)
         if len(picked) > MAX_LEADS:
@@ -50,12 +49,12 @@ class FileSource(Source):
             )
         stated = [channels[number].unit for number in picked]
         self._scales = np.array([scale_to_millivolts(unit, units) for unit in stated], np.float32)
-        self._track = track = recording.track(picked, given_fs)
+        self._track = track = recording.track(picked, fs)
         if not track.frames:
             raise recording.error("it holds no samples; check that it was copied whole")
         if track.per_frame * len(picked) > _MOST_FRAME_VALUES:
             raise recording.error("its frames are too long to read; save it in shorter ones")
-        rate = self._rate(given_fs)
+        rate = self._rate(fs)
         gaps = _gaps(recording, track.jumps, rate)
         names, clock = channel_names(channels), recording.clock
         whole = SourceInfo(

@@ -10,18 +10,19 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtaf.errors import RtafWarning, SettingsError, SourceError
+from rtaf.errors import RtafWarning, SourceError
 from rtaf.events import Mark
 from rtaf.settings import checked_leads, checked_rate
 from rtaf.sources.base import BLOCK_VALUES, Block, Source, SourceInfo
 from rtaf.sources.channels import Channel, pick_ecg
+from rtaf.sources.span import select_span
 from rtaf.sources.units import scale_to_millivolts
 from rtaf.text import printable
 
@@ -206,26 +207,20 @@ class _Recording(Source):
         )
         self._scale = scale_to_millivolts("mV", units)
         total = self._pieces[-1][0] + self._pieces[-1][1].count
-        if not 0 <= start < total / rate or not (duration is None or duration > 0):
-            raise SettingsError(
-                f"{run.folder.parent}: it lasts {total / rate:g} s; give a --start inside it and "
-                "a positive --duration"
-            )
-        self._first = round(start * rate)
-        self._stop = round(min(self._first + (duration or math.inf) * rate, total))
-        self.info = SourceInfo(
+        whole = SourceInfo(
             run.name,
             FORMAT,
             rate,
             tuple(run.leads[column] for column in self._columns),
-            self._stop - self._first,
-            run.pieces[0].start + timedelta(seconds=start),
+            total,
+            run.pieces[0].start,
             tuple(path for each in runs for path in sorted(each.folder.iterdir())),
-            offset=start,
             units=(units or "mV",) * len(self._columns),
             channels=channels,
-            marks=tuple(self._marks(runs, rate)),
         )
+        span, self._first = select_span(whole, start, duration)
+        self._stop = self._first + (span.samples or 0)
+        self.info = replace(span, marks=tuple(self._marks(runs, rate)))
 
     def _marks(self, runs: list[_Run], rate: float) -> Iterator[Mark]:
         origins = {piece.path.parent: origin - piece.first for origin, piece in self._pieces}

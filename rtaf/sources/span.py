@@ -9,15 +9,19 @@ from rtaf.errors import SettingsError
 from rtaf.sources.base import SourceInfo
 
 
+def check_span(start: float, duration: float | None) -> None:
+    if not isinstance(start, Real) or not 0 <= start < math.inf:
+        raise SettingsError(f"--start must be zero or more seconds, not {start!r}")
+    if duration is not None and not (isinstance(duration, Real) and duration > 0):
+        raise SettingsError(f"--duration must be more than zero seconds, not {duration!r}")
+
+
 def select_span(info: SourceInfo, start: float, duration: float | None) -> tuple[SourceInfo, int]:
     """The span's own description, and its first sample within the whole.
 
     Times in the results count from that sample, so the clock moves to it.
     """
-    if not isinstance(start, Real) or not 0 <= start < math.inf:
-        raise SettingsError(f"--start must be zero or more seconds, not {start!r}")
-    if duration is not None and not (isinstance(duration, Real) and duration > 0):
-        raise SettingsError(f"--duration must be more than zero seconds, not {duration!r}")
+    check_span(start, duration)
     whole = info.samples or 0
     first = round(min(start * info.fs, whole))
     if start and first >= whole:

@@ -62,6 +62,26 @@ def test_a_cohort_without_dask(record, table, tmp_path, capsys, monkeypatch):
     assert "cluster" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "option",
+    ["fs=5", "fs=nan", "units=kg", "start=-1", "start=inf", "duration=0", "leads=II,", "workers=0"],
+)
+def test_a_senseless_option_is_refused_before_any_work(record, tmp_path, capsys, option):
+    paths = [str(record(tmp_path / name, duration=1)) for name in "ab"]
+    assert main(["batch", *paths, "--out", str(tmp_path / "out"), f"--{option}"]) == 2
+    shown = capsys.readouterr()
+    assert not shown.out and shown.err.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_users_own_cohort_table_is_kept(record, tmp_path):
+    record(tmp_path / "a", duration=1)
+    (tmp_path / "cohort.csv").write_text("record,age\na,71\n")
+    with pytest.raises(SettingsError, match="overwritten"):
+        analyze_cohort(tmp_path, tmp_path)
+    assert (tmp_path / "cohort.csv").read_text() == "record,age\na,71\n"
+
+
 def test_a_rerun_redoes_just_what_changed(record, tmp_path, in_this_process):
     paths = [record(tmp_path / name, duration=12) for name in "abcd"]
 

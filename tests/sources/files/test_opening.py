@@ -107,6 +107,7 @@ def test_spellings_of_microvolts(unit):
 def test_ecg_is_told_from_its_neighbours():
     ecg = ["ECG", "EKG2", "EEG EKG1-REF", "ii", "aVF", "V4R", "MLII", "MCL1", "CM5", "Lead I"]
     others = ["CS12", "ABP", "Resp", "EEG C3", "ECG HR", "ECG_Status", "X", "Chin", "SpO2", "A1"]
+    others += ["ECG_P_Onsets", "ECG_Phase_Atrial", "ecg_id"]
     channels = [Channel(name) for name in others + ecg] + [Channel("ECG", "bpm")]
     assert [channels[number].name for number in pick_ecg(channels, None, "x")] == ecg
 
@@ -127,6 +128,9 @@ def test_a_folder_lists_each_recording_once(tmp_path, ecg):
         "bad.hea": "?",
         "bad.edf": "",
         "bad.csv": "oops",
+        "commented.csv": "# note 1, of many\n" * 3000 + "0.5\n" * 500,
+        "labelled.csv": "ECG,rhythm\n" + "0.5,AF\n" * 500,
+        "wide.csv": "study,II,note\n" + f"trial,0.5,{'x' * 200}\n" * 500,
     }
     unlisted = {
         **{"README.txt": "1\n2\n", "notes.txt": "Ward 3\nBed 2\n", "a.atr": "\0", "a.ecg": "\0"},
