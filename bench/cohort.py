@@ -47,7 +47,7 @@ def locally(cohort: Path, out: Path, workers: int) -> float:
 
 
 def on_dask(cohort: Path, out: Path, workers: int) -> float:
-    """The cluster is already up, but has not yet loaded rtaf."""
+    """The cluster is already up, but has loaded neither the kernels nor the report."""
     from distributed import Client, LocalCluster
 
     with (
@@ -63,7 +63,7 @@ def on_dask(cohort: Path, out: Path, workers: int) -> float:
         return timed(cohort, out, client=client)
 
 
-def rows(recordings: int = 12, hours: float = 24.0) -> list[Row]:
+def rows(recordings: int = 24, hours: float = 24.0) -> list[Row]:
     warm_up(Settings())
     table, alone = [], {}
     with tempfile.TemporaryDirectory() as scratch:
@@ -93,6 +93,6 @@ def rows(recordings: int = 12, hours: float = 24.0) -> list[Row]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recordings", type=int, default=12)
+    parser.add_argument("--recordings", type=int, default=24)
     parser.add_argument("--hours", type=float, default=24.0)
     print_rows(rows(**vars(parser.parse_args())))

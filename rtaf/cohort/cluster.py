@@ -10,7 +10,7 @@ from typing import Any
 
 from rtaf import __version__
 from rtaf.cohort.table import Row
-from rtaf.cohort.task import Task, check_reachable
+from rtaf.cohort.task import Task, check_reachable, load_modules
 from rtaf.errors import SettingsError
 from rtaf.settings import Settings
 
@@ -101,11 +101,16 @@ def _row(task: Task, outcome: Row | Exception) -> Row:
 
 def _prepare(client: Any, settings: Settings, directory: Path) -> None:
     """Warm one worker, which serves all that share its cache, then one on each other host."""
-    if not client.nthreads():
+    from distributed import fire_and_forget
+
+    if not (workers := list(client.nthreads())):
         _log.info("Waiting for a worker to join the cluster.")
     arguments = (settings, directory, __version__)
     try:
-        client.submit(_warm, *arguments, pure=False).result()
+        warming = client.submit(_warm, *arguments, pure=False)
+        # Meanwhile the others need not idle. Nothing waits for them.
+        fire_and_forget([client.submit(load_modules, pure=False) for _ in workers[1:]])
+        warming.result()
     except (ImportError, RuntimeError) as error:
         raise SettingsError(
             f"the cluster cannot run rtaf ({type(error).__name__}); install rtaf "

@@ -16,7 +16,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 
 from rtaf.cohort.table import Row
-from rtaf.cohort.task import Task
+from rtaf.cohort.task import Task, load_modules
 
 # One crash may be bad luck, such as a shortage of memory; two are the recording's doing.
 _ATTEMPTS = 2
@@ -129,7 +129,7 @@ def serve() -> None:
     # Whatever a library prints must not mix with the rows.
     rows = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    import rtaf.analysis  # noqa: F401  (loads while the parent warms the cache)
+    load_modules()
 
     with suppress(EOFError, BrokenPipeError), rows:
         while True:

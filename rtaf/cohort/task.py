@@ -122,6 +122,12 @@ class Task:
             path.unlink(missing_ok=True)
 
 
+def load_modules() -> None:
+    """What a worker can do before the kernels are compiled."""
+    import rtaf.analysis
+    import rtaf.views.report.page  # noqa: F401
+
+
 def check_reachable(directory: Path) -> None:
     if not directory.is_dir():
         raise SettingsError(
