@@ -3,58 +3,66 @@
 import os
 import signal
 import socket
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from pathlib import Path
+from contextlib import ExitStack, suppress
 
-import psutil
 import pytest
 
 from rtaf.cli.main import main
 from rtaf.cohort import analyze_cohort
 from rtaf.cohort.task import Task
+from rtaf.sinks.folder import OutputFolder
 
 distributed = pytest.importorskip("distributed")
+
+PATIENCE_S = 300
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            local_directory=str(tmp_path_factory.mktemp("dask")),
-            scheduler_kwargs={"allowed_failures": 1, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        death_timeout=PATIENCE_S,
+        local_directory=str(tmp_path_factory.mktemp("dask")),
+        scheduler_kwargs={"allowed_failures": 1, "dashboard_address": "127.0.0.1:0"},
+    )
+    with ExitStack() as stack:
+        stack.callback(close, cluster)
+        client = distributed.Client(cluster, set_as_default=False, timeout=PATIENCE_S)
+        stack.callback(close, client)
         yield client
+        # A nanny that is closed while it replaces a worker can hang.
+        client.wait_for_workers(2, PATIENCE_S)
 
 
-def writer_of_a_draft(pids):
-    for pid in pids:
-        with suppress(psutil.Error):
-            for file in psutil.Process(pid).open_files():
-                if file.path.endswith(".part"):
-                    return pid, Path(file.path).parent.name
-    return None
+def close(part):
+    """Dask allows a process a few seconds to end, kills it, and then complains."""
+    with suppress(TimeoutError):
+        part.close()
 
 
-def test_a_worker_killed_mid_recording_loses_and_doubles_nothing(client, record, table, tmp_path):
-    frequencies = [4.5, 5, 6, 7, 8, 9]
+def test_a_worker_killed_mid_recording_loses_and_doubles_nothing(
+    client, record, table, tmp_path, monkeypatch
+):
+    def die(sink, batch):
+        drafts.write_text(str(len(list(sink.directory.glob(".*.part")))))
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    class UnluckyTask(Task):
+        def _analyse(self):
+            if self.path == victim and not drafts.exists():
+                OutputFolder.write = die
+            return Task._analyse(self)
+
+    frequencies, counts = [4.5, 5, 6, 7, 8, 9], []
     paths = [record(tmp_path / f"p{n}" / "day", hz, 300) for n, hz in enumerate(frequencies)]
-    pids, counts = set(client.run(os.getpid).values()), []
+    victim, drafts = str(paths[3]), tmp_path / "drafts"
+    monkeypatch.setattr("rtaf.cohort.Task", UnluckyTask)
     options = {"client": client, "assume_af": True, "progress": lambda n, _: counts.append(n)}
-    with ThreadPoolExecutor() as thread:
-        running = thread.submit(analyze_cohort, paths, tmp_path / "out", **options)
-        while not (victim := writer_of_a_draft(pids)):
-            assert not running.done(), running.result()
-            time.sleep(0.03)
-        os.kill(victim[0], signal.SIGKILL)
-        rows = running.result(300)
+    rows = analyze_cohort(paths, tmp_path / "out", **options)
+    assert int(drafts.read_text()) > 0
     assert counts == list(range(7))
     assert [row.frequency for row in rows] == pytest.approx(frequencies, abs=0.2)
     assert [row["path"] for row in table(tmp_path / "out")] == list(map(str, paths))
@@ -66,7 +74,8 @@ def test_a_worker_killed_mid_recording_loses_and_doubles_nothing(client, record,
     assert client.status == "running"
 
 
-def test_the_command_takes_an_address(client, record, table, tmp_path, capsys):
+def test_the_command_takes_an_address(client, record, table, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("rtaf.cohort.cluster._CONNECT_S", PATIENCE_S)
     paths = [str(record(tmp_path / "good")), str(tmp_path / "gone")]
     line = ["batch", *paths, "--out", str(tmp_path / "out"), "--assume-af"]
     assert main([*line, "--scheduler", client.scheduler.address]) == 1

@@ -5,6 +5,7 @@ import re
 import sys
 import threading
 import warnings
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -27,7 +28,12 @@ def in_this_process(monkeypatch):
 
 
 def workers():
-    return [child for child in psutil.Process().children() if "serve()" in str(child.cmdline())]
+    found = []
+    for child in psutil.Process().children():
+        # Another test's child may be ending just now.
+        with suppress(psutil.NoSuchProcess):
+            found += [child] * ("serve()" in str(child.cmdline()))
+    return found
 
 
 def test_a_cohort_without_dask(record, table, tmp_path, capsys, monkeypatch):
