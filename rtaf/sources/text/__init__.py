@@ -17,6 +17,7 @@ from rtaf.sources.text.rows import Fault, RowParser
 from rtaf.sources.text.timing import find_timing, start_clock
 
 _MOST_HEAD_CHUNKS = 16
+_MOST_HEAD_LINES = 100_000
 _FAULTS: dict[Fault, str] = {
     "words": "lines of words among the samples were skipped",
     "cell": "cells that are not numbers were taken as missing",
@@ -75,7 +76,8 @@ class TextFile(Recording):
         for text in islice(self._chunks(), _MOST_HEAD_CHUNKS):
             more = text.removesuffix("\n").split("\n")
             lines += more
-            if sum(map(is_comment, more)) < len(more) / 2 or not text.endswith("\n"):
+            comments = sum(map(is_comment, more)) > len(more) / 2 and text.endswith("\n")
+            if not comments or len(lines) > _MOST_HEAD_LINES:
                 break
         return lines
 

@@ -72,7 +72,7 @@ def read_header(path: Path) -> Header:
         raise damaged(f"it is larger than {_MOST_BYTES >> 20} MiB")
     # Comments are dropped unread: they are where a patient's details stand.
     stripped = (_decoded(line).strip() for line in data.replace(b"\0", b"?").splitlines())
-    lines = [line for line in stripped if line and not line.startswith("#")]
+    lines = [line.partition(" # ")[0] for line in stripped if line and not line.startswith("#")]
     if not lines or not (record := _RECORD.fullmatch(lines.pop(0))):
         raise damaged("it does not begin with a record's name and its number of signals")
     rate, length, hour, day = [*(record[3] or "").split(), "", "", "", ""][:4]

@@ -22,6 +22,12 @@ def edit(header, old, new):
     header.write_text(header.read_text().replace(old, new, 1))
 
 
+def test_comments_are_never_read(tmp_path, ecg):
+    header = write(tmp_path, ecg)
+    edit(header, " II\n", " II # Jane Doe\n# born 1950-01-05\n")
+    assert [channel.name for channel in open_source(header).info.channels] == ["II", "V1"]
+
+
 @pytest.mark.parametrize("fmt", ["80", "212", "16", "24", "32", "508", "516", "524"])
 def test_any_span_agrees_with_the_wfdb_package(tmp_path, ecg, fmt):
     holed = np.column_stack([ecg, ecg[::-1, 0]])[:-1]
