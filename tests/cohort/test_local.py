@@ -1,3 +1,4 @@
+import gc
 import json
 import math
 import os
@@ -5,6 +6,7 @@ import re
 import sys
 import threading
 import warnings
+import weakref
 from contextlib import suppress
 
 import psutil
@@ -18,6 +20,7 @@ from rtaf.cohort.plan import folder_name, list_recordings
 from rtaf.cohort.table import write_table
 from rtaf.cohort.task import Task
 from rtaf.cohort.warned import collected_warnings
+from rtaf.engine import Engine
 from rtaf.settings import Settings
 
 
@@ -102,6 +105,22 @@ def test_a_rerun_redoes_just_what_changed(record, tmp_path, in_this_process):
     assert skipped(paths[:1], method="lomb") == [False]
     assert skipped(paths[:1], method="lomb") == [True]
     assert skipped(paths[:1], method="lomb", leads=["V1"]) == [False]
+
+
+def test_a_worker_keeps_nothing_of_a_finished_recording(record, tmp_path, monkeypatch):
+    def engine(*arguments, **options):
+        engines.append(weakref.ref(made := Engine(*arguments, **options)))
+        return made
+
+    engines = []
+    monkeypatch.setattr("rtaf.session.Engine", engine)
+    task = Task(str(record(tmp_path / "r", duration=12)), tmp_path / "out", Settings(), {})
+    gc.disable()
+    try:
+        assert not task.run().error
+        assert [alive() for alive in engines] == [None]
+    finally:
+        gc.enable()
 
 
 def test_a_warning_goes_into_its_row(record, tmp_path, in_this_process):
