@@ -12,6 +12,7 @@ from rtaf.cohort import analyze_cohort
 from rtaf.cohort.task import Task
 from rtaf.sinks.folder import OutputFolder
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 PATIENCE_S = 300
@@ -29,6 +30,8 @@ def client(tmp_path_factory):
         scheduler_kwargs={"allowed_failures": 1, "dashboard_address": "127.0.0.1:0"},
     )
     with ExitStack() as stack:
+        # By default a cluster gives up a nanny whose worker is absent 15 s after an earlier death.
+        stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
         stack.callback(close, cluster)
         client = distributed.Client(cluster, set_as_default=False, timeout=PATIENCE_S)
         stack.callback(close, client)
