@@ -1,10 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from rtaf.stages import ring
+from rtaf.stages import ring, templates
 from rtaf.stages.buffers import Buffers
-from rtaf.stages.cancel import Canceller
-from rtaf.stages.timing import BEATS_AHEAD, DECIMATION, ECG_AHEAD, HOP, RATE
+from rtaf.stages.cancel import RESIDUAL_AHEAD, Canceller
+from rtaf.stages.templates import BEFORE, LENGTH, PAD
+from rtaf.stages.timing import BEATS_AHEAD, DECIMATION, ECG_AHEAD, HOP, RATE, WINDOW
 
 HOPS = 48
 SAMPLES = np.arange(HOPS * HOP + ECG_AHEAD)
@@ -81,3 +84,28 @@ def test_without_templates_each_qt_interval_is_masked():
     assert (doubt[:, ((lags > -0.05) & (lags < ends - 0.01)).any(axis=1)] > 1e20).all()
     clear = ~((lags > -0.13) & (lags < ends + 0.03)).any(axis=1) & (SAMPLES[: HOPS * HOP] >= 70)
     assert not doubt[:, clear].any()
+
+
+def slow_residual(ecg, shapes):
+    """One lead, beat after beat on the whole signal: no rings and no hops."""
+    record = np.zeros((), templates.TEMPLATES)
+    lead = SimpleNamespace(**{name: record[name] for name in record.dtype.names})
+    starts = PEAKS.astype(int) - BEFORE
+    counts = np.minimum(np.diff(PEAKS.astype(int), append=10**6) - 16 + BEFORE, LENGTH)
+    rehearsed = np.searchsorted(PEAKS, WINDOW + BEATS_AHEAD)
+    for beats in (rehearsed, len(PEAKS)):
+        slope = np.pad(np.diff(ecg, prepend=0), (0, LENGTH)).astype(np.float32)
+        for n, (start, shape, peak) in enumerate(zip(starts, shapes, PEAKS[:beats], strict=False)):
+            lead.removed[:] = 0
+            if templates.is_ready(lead, shape):
+                templates.subtract(lead, shape, peak % 1, slope[start : start + LENGTH])
+            if n + 1 < beats or start + LENGTH < WINDOW + RESIDUAL_AHEAD:
+                templates.learn(lead, shape, peak % 1, slope[start - PAD :], counts[n])
+    return slope[: HOPS * HOP]
+
+
+def test_the_residual_is_that_of_its_slow_twin():
+    shapes = np.arange(len(PEAKS)) % 3 // 2
+    ecg = ventricles(shapes) + ATRIAL
+    expected = [slow_residual(lead, shapes) for lead in ecg]
+    np.testing.assert_allclose(cancel(ecg, shapes)[0], expected, atol=1e-5)
