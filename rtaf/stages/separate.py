@@ -72,7 +72,12 @@ def _learn(
     peak, work, shares = _choose(state, sources), state.focus_work[0], state.shares
     focus.accumulate(work, state.spectra, peak, state.near, state.whole)
     focus.sharpen(work, state.candidate, state.near, state.whole, *scratch, shares)
-    if dot(state.atrial, shares) < 0:  # keep the sign from block to block
+    # The sign is kept from block to block, and at first is that of the strongest lead.
+    agreement = dot(state.atrial, shares)
+    if not agreement:
+        for lead in range(len(slope)):
+            agreement = shares[lead] if abs(shares[lead]) > abs(agreement) else agreement
+    if agreement < 0:
         scale(state.candidate, -1.0)
     copy(state.atrial, state.candidate)
     for lead in range(len(slope)):

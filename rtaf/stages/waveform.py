@@ -24,7 +24,7 @@ from rtaf.stages.timing import (
     STEP_HZ,
     WINDOW_HOPS,
 )
-from rtaf.stages.vector import add_scaled, fill
+from rtaf.stages.vector import add_scaled, fill, scale
 
 _PASSES = 4
 # A sample with less weight than this is more estimate than measurement.
@@ -59,6 +59,8 @@ _STATE = np.dtype(
         ("smoothed", "f4", BINS),
         ("taps", "f4", 2 * _WIENER_REACH + 1),
         ("cleaned", "f4", _CLEANED),
+        ("channel", "i8"),
+        ("turned", "?"),  # whether that channel is drawn upside down
     ],
     align=True,
 )
@@ -81,6 +83,19 @@ def _design(state: Record, prominence: Floats, rate: float) -> None:
         add_scaled(state.taps, _PASS[row], max(excess / (excess + 1.5), _LEAST_GAIN))
 
 
+@helper
+def _change_channel(state: Record, values: Floats, weights: Floats, channel: int, hop: int) -> None:
+    """Go on in another channel, turned over if its f-waves are opposite to the last one's."""
+    agreement, at = 0.0, slot((hop + 1 - WINDOW_HOPS) * ATRIAL_HOP)
+    for i in range(at, at + WINDOW_HOPS * ATRIAL_HOP):
+        trust = weights[channel, i] * weights[state.channel, i]
+        agreement += trust * values[channel, i] * values[state.channel, i]
+    if agreement < 0 and hop >= WINDOW_HOPS:
+        state.turned = not state.turned
+        scale(state.series, -1.0)
+    state.channel = channel
+
+
 @kernel
 def _draw(
     states: Records,
@@ -99,6 +114,8 @@ def _draw(
     for hop in range(max(first, 1), stop):
         row = max(hop, WINDOW_HOPS - 1) % HOP_ROWS
         channel, at = hops[row].channel, slot((hop - 1) * ATRIAL_HOP)
+        if channel != state.channel:
+            _change_channel(state, values, weights, channel, hop)
         given, trust = values[channel, at:], weights[channel, at:]
         move(series[: ssa.REACH], series[ATRIAL_HOP:])
         ssa.fill_gaps(state.model, series, given, trust, 2 * ATRIAL_HOP, passes)
@@ -108,6 +125,7 @@ def _draw(
         if hop % 2 == 1:
             _design(state, spectra[row], 1.0 if hop == 1 else 1 - _MEMORY)
         combine(cleaned, state.taps, series[ssa.REACH - _WIENER_REACH - _UP_REACH :], 1, _CLEANED)
+        scale(cleaned, -1.0 if state.turned else 1.0)
         start = (hop - 1) * HOP
         target, flags = atrial[0, slot(start) :], filled[0, slot(start) :]
         for i in range(ATRIAL_HOP):

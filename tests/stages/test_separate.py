@@ -5,7 +5,7 @@ from rtaf.stages import ring
 from rtaf.stages.band import AtrialBand
 from rtaf.stages.buffers import Buffers
 from rtaf.stages.cancel import Canceller
-from rtaf.stages.separate import Separator
+from rtaf.stages.separate import Separator, _apply
 from rtaf.stages.timing import ATRIAL_HOP, DECIMATION, HOP, RATE, WINDOW_HOPS
 
 HOPS = 6 * WINDOW_HOPS
@@ -63,3 +63,21 @@ def test_too_few_independent_leads_pass_through(gains):
     values, weights = separate(np.outer(gains, mixture(2)[0]))
     assert np.isfinite(weights).all()
     np.testing.assert_allclose(abs(values[-1]), abs(values[0]), atol=1e-5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_source_has_the_sign_of_its_strongest_lead(sign):
+    values, _ = separate(sign * (mixture(3) + np.outer([4, 1, -2], ATRIAL)))
+    assert np.corrcoef(values[-1], sign * TRUTH)[0, 1] > 0.95
+
+
+def test_mixing_a_hop_matches_its_slow_twin():
+    rng = np.random.default_rng(0)
+    atrial, shares = np.float32([[0.7, -0.2, 0.4], [0.5, 0.1, 0.4]])
+    given, trust = rng.normal(size=(3, ATRIAL_HOP)), rng.uniform(0.01, 1, (3, ATRIAL_HOP))
+    values, weights, start = ring.new_ring(4), ring.new_ring(4), ring.SIZE - 20
+    ring.write(values[:3], start, given)
+    ring.write(weights[:3], start, trust)
+    _apply(atrial, shares, values, weights, start)
+    found = [ring.read(made, start, start + ATRIAL_HOP)[3] for made in (values, weights)]
+    np.testing.assert_allclose(found, [atrial @ given, 1 / (shares @ (1 / trust))], atol=1e-5)
