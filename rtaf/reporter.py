@@ -110,7 +110,7 @@ class Reporter:
         events, done = [], 0
         for row in [*changes, len(rows)]:
             if self._episode is not None:
-                self._episode.add(updates["frequency"][done:row])
+                self._episode.add(updates[done:row])
             if row < len(rows):
                 time = float(self._seconds(rows["af_changed"][row]))
                 events.append((row, self._toggle(time if end_s is None else min(time, end_s))))

@@ -60,7 +60,7 @@ class Summary:
     def _add_updates(self, batch: Batch) -> None:
         updates = batch.updates
         self.statuses.update(updates["status"].tolist())
-        self.frequencies.add(updates["frequency"])
+        self.frequencies.add(updates)
         if self._method != "auto":
             self._spectrum += batch.spectra[np.isfinite(updates["frequency"])].sum(0, dtype=float)
         rates = updates["heart_rate"][updates["analysable"] & np.isfinite(updates["heart_rate"])]
@@ -111,7 +111,7 @@ class Summary:
     @property
     def reason(self) -> str:
         """Why there is no frequency; empty if there is one."""
-        if self.statuses[Status.OK]:
+        if not math.isnan(self.frequency):
             return ""
         if self.statuses.total() < WINDOW_HOPS:
             return f"too short: {self.duration:.3g} s of signal, and a frequency takes 10 s"

@@ -1,13 +1,17 @@
-"""Quantiles of any number of frequencies, in fixed memory."""
+"""Quantiles of the frequencies of any number of updates, in fixed memory."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtaf.events import Status
 from rtaf.stages.timing import HIGH_HZ
 
 _BINS_PER_HZ = 200
+# Without f-waves, a few windows in a hundred still show a peak, and a faint one.
+_STRAY_SHARE, _STRAY_CONFIDENCE = 0.1, 0.5
 
 
 class FrequencyTally:
@@ -15,15 +19,23 @@ class FrequencyTally:
 
     def __init__(self) -> None:
         self._counts = np.zeros((HIGH_HZ + 1) * _BINS_PER_HZ, np.int64)
+        self._unclear = 0
+        self._confidence = 0.0
 
-    def add(self, frequencies: NDArray[np.float64]) -> None:
-        """Count the values that are not NaN."""
-        given = frequencies[np.isfinite(frequencies)]
+    def add(self, updates: NDArray[Any]) -> None:
+        given = updates["frequency"][np.isfinite(updates["frequency"])]
         np.add.at(self._counts, np.rint(given * _BINS_PER_HZ).astype(np.intp), 1)
+        self._unclear += int(np.count_nonzero(updates["status"] == Status.NO_PEAK.value))
+        self._confidence += float(updates["confidence"].sum())
 
     def quantile(self, share: float) -> float:
-        """The frequency in Hz under which `share` of the values lie; NaN if there are none."""
+        """The frequency in Hz under which `share` of the values lie.
+
+        NaN if there are none, or they are as rare and as faint as chance would make them.
+        """
         running = self._counts.cumsum()
-        if running[-1] == 0:
+        count = int(running[-1])
+        rare = count < _STRAY_SHARE * (count + self._unclear)
+        if not count or (rare and self._confidence < _STRAY_CONFIDENCE * count):
             return math.nan
-        return int(np.searchsorted(running, max(share * running[-1], 1))) / _BINS_PER_HZ
+        return int(np.searchsorted(running, max(share * count, 1))) / _BINS_PER_HZ

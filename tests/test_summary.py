@@ -12,16 +12,16 @@ from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark
 from rtaf.sources.simulator import simulate
 from rtaf.stages.timing import FREQUENCIES, HOP_S
 from rtaf.summary import Summary
-from rtaf.tally import FrequencyTally
 
 
-def summarise(hops, others=(), per_batch=1000, method="auto"):
+def summarise(hops, others=(), per_batch=1000, method="auto", confidence=0.8):
     """`hops` holds a frequency or else a status for each update; `others` are (hop, event)."""
     given = np.array([not isinstance(hop, str) for hop in hops], bool)
     updates = np.zeros(len(hops), update_dtype(1))
     updates["time"] = HOP_S * np.arange(1, len(hops) + 1)
     updates["status"] = [hop if isinstance(hop, str) else "ok" for hop in hops]
     updates["frequency"] = [np.nan if isinstance(hop, str) else hop for hop in hops]
+    updates["confidence"] = confidence * given
     updates["analysable"] = ~np.isin(updates["status"], ["noise", "no signal"])
     updates["heart_rate"] = np.where(updates["analysable"], np.where(given, 120, 60), 300)
     # Low peaks are tall, and a window with no frequency has a towering one at 3 Hz.
@@ -100,6 +100,16 @@ def test_without_a_frequency_there_is_a_reason(hops, reason):
     assert summary.reason.startswith(reason)
 
 
+@pytest.mark.parametrize(
+    ("count", "confidence", "given"), [(5, 0.3, False), (5, 0.7, True), (20, 0.3, True)]
+)
+def test_rare_and_faint_values_make_no_frequency(count, confidence, given):
+    hops = ["no AF"] * 500 + ["no clear atrial peak"] * 100 + [6.0] * count
+    summary = summarise(hops, confidence=confidence)
+    assert math.isfinite(summary.frequency) == given
+    assert summary.reason == ("" if given else "no clear atrial peak")
+
+
 def test_an_empty_summary_is_strict_json():
     figures = json.loads(json.dumps(Summary().as_dict(), allow_nan=False))
     assert figures["frequency"] is figures["heart_rate"] is None
@@ -108,8 +118,7 @@ def test_an_empty_summary_is_strict_json():
 
 @given(st.lists(st.floats(3, 12), min_size=1), st.sampled_from([0, 0.25, 0.5, 0.75, 1]))
 def test_the_tally_stands_in_for_the_values(values, share):
-    tally = FrequencyTally()
-    tally.add(np.array([*values, np.nan]))
+    tally = summarise([*values, "no clear atrial peak"]).frequencies
     expected = np.quantile(values, share, method="inverted_cdf")
     assert tally.quantile(share) == pytest.approx(expected, abs=0.00251)
 
