@@ -33,6 +33,8 @@ class Condition:
     ectopic_share: float = 0.0
     heart_rate: float | None = None
     """None leaves the intervals as they were recorded."""
+    regular: bool = False
+    """Whether every interval is the same, as under a pacemaker."""
 
 
 CONDITIONS = {
@@ -80,12 +82,26 @@ def _mix(normal, ectopic, condition, duration, rng, frequency):
     """One mixture from pools of (beats, samples, leads). `frequency` replaces the random course."""
     count, leads = round(duration * FS), normal.shape[2]
     intervals = _af_intervals(duration, condition.heart_rate, rng)
+    if condition.regular:
+        intervals[:] = 60 / condition.heart_rate
     ventricular, beats = _ventricles(normal, ectopic, intervals, condition, count, rng)
     if frequency is None:
         frequency = rng.uniform(4.2, 8.5) + 0.25 * _wander(count, 0.05, rng)
     atrial = condition.f_wave_mv * _f_waves(frequency, leads, rng)
     noise = _noise(count, leads, condition.noise_mv, rng)
     return Mixture(ventricular + atrial + noise, atrial, frequency, beats)
+
+
+def flutter(hertz, ratio, millivolts, duration=30.0):
+    """Two leads of flutter with a fixed block, for each scoring patient."""
+    count = round(duration * FS)
+    for patient in SCORING:
+        rng = np.random.default_rng([int(patient), round(10 * hertz), ratio])
+        normal, intervals = _holter_beats(patient)[0], np.full(round(4 * duration), ratio / hertz)
+        ventricular, _ = _ventricles(normal, normal[:0], intervals, Condition(), count, rng)
+        phase = 2 * np.pi * hertz * np.arange(count) / FS + rng.uniform(0, 2 * np.pi)
+        saw = sum(np.sin(harmonic * phase) / harmonic for harmonic in (1, 2, 3))
+        yield ventricular + millivolts * np.outer(saw, [1, 0.5]) + _noise(count, 2, 0.02, rng)
 
 
 def _wander(count, cutoff_hz, rng):

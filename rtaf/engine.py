@@ -62,7 +62,7 @@ def _atrial_stages(buffers: Buffers, without: tuple[str, ...]) -> Iterator[Stage
     if "filling" not in without:
         yield (series := GapFiller(band))
     yield (lomb := SlidingLomb(series.values, series.weights, ATRIAL_RATE))
-    yield Tracker(buffers, lomb, band.weights, remember="tracker" not in without)
+    yield Tracker(buffers, lomb, band.values, band.weights, remember="tracker" not in without)
     if buffers.signals:
         yield Waveform(buffers, band, fill_gaps="filling" not in without)
 

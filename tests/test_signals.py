@@ -182,6 +182,20 @@ def test_ectopy_is_not_af(share):
     assert len(result.episodes) == 0
 
 
+@pytest.mark.parametrize("leads", [1, 2, 12])
+@pytest.mark.parametrize("heart_rate", [55, 65, 75])
+def test_p_waves_get_no_frequency_with_the_gate_off(heart_rate, leads):
+    ecg = af(60, leads=leads, af=(), heart_rate=heart_rate, ectopics=0)
+    assert_no_frequency(rtaf.analyze(ecg, FS, assume_af=True), "no clear atrial peak")
+
+
+@pytest.mark.parametrize("assume_af", [False, True])
+def test_the_frequency_ends_with_the_last_window_that_holds_af(assume_af):
+    result = rtaf.analyze(af(af=((0, 70),)), FS, assume_af=assume_af)
+    assert np.isfinite(between(result, 20, 70)["frequency"]).all()
+    assert np.isnan(between(result, 81)["frequency"]).all()
+
+
 def test_a_long_pause_is_not_af():
     times = np.arange(0.5, 120, 0.8)
     times = times[(times < 50) | (times > 56)]

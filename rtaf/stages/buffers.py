@@ -46,6 +46,7 @@ HOP_ROW = np.dtype(
         ("af", "?"),
         ("af_changed", "f8"),  # where `af` differs from the last hop's: the sample it changed at
         # From the method:
+        ("flutter", "?"),  # whether a flutter wave was fitted, and given back to the residual
         ("frequency", "f8"),  # NaN where there is no clear peak
         ("confidence", "f8"),
         ("amplitude", "f8"),

@@ -1,18 +1,16 @@
 """Gives back the flutter wave that the templates swallowed.
 
 When every beat follows a flutter wave at the same delay, the wave is part of the average beat and
-is subtracted with it. So where the intervals are whole multiples of one flutter cycle, the average
-beat is fitted twice: as one T wave, and as a T wave on a periodic wave. If the second fit is far
-better, its periodic part is added to the next block. This is rare and runs once a block, so only
+is subtracted with it. So where the intervals are whole multiples of one flutter cycle, the wave is
+sought in the average beat, and added to the next block. This is rare and runs once a block, so only
 the test of the intervals is compiled.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from rtaf.stages import band, ring
 from rtaf.stages.buffers import BEAT_ROWS, HOP_ROWS, NORMAL, Buffers
+from rtaf.stages.flutter_fit import HARMONICS, Wave, fit_wave, periodic
 from rtaf.stages.jit import Doubles, Records, helper, kernel
 from rtaf.stages.templates import BEFORE, LENGTH
 from rtaf.stages.timing import ATRIAL_HOP, BATCH_HOPS, DECIMATION, RATE, WINDOW_HOPS
@@ -23,22 +21,7 @@ _MOST_WAVES_A_BEAT = 6
 # Locked intervals: this share of at least so many is within 16 ms of a multiple of the cycle.
 _LOCKED_SHARE, _FEWEST_INTERVALS, _SLACK = 0.85, 6, 0.016 * RATE
 
-_HARMONICS = np.arange(1, 4)
-_T_PEAKS_S = np.arange(0.14, 0.42, 0.03)
-_T_WIDTHS_S = np.array([0.035, 0.05, 0.07])
-# The periodic wave must explain a share of what a T wave alone leaves: more on a short stretch,
-# where it could fit anything. These are samples at 100 Hz, and the shares that go with them.
-_STRETCHES, _EXPLAINED = (25, 70), (0.8, 0.55)
-# Keeps the T wave and the periodic wave from growing large against each other.
-_RIDGE = 0.01
-_OVER_CHANGES = 2.6
 _GIVEN_WEIGHT = 0.8
-
-
-class _Wave(NamedTuple):
-    cycle: float
-    coefficients: Doubles
-    """(leads, 6): cosines and then sines of the harmonics, timed from the R peak."""
 
 
 @helper
@@ -77,6 +60,8 @@ def _block_beats(hops: Records, end_hop: int) -> tuple[int, int]:
 def _find_cycles(beats: Records, hops: Records, cycles: Doubles, first: int, stop: int) -> bool:
     """For each hop that starts a block, the cycles that fit, by waves to a beat. Whether any do."""
     found = False
+    for hop in range(first, stop):
+        hops[hop % HOP_ROWS].flutter = False
     for hop in range(first + -first % WINDOW_HOPS, stop, WINDOW_HOPS):
         end_hop = max(hop, WINDOW_HOPS)
         oldest, newest = _block_beats(hops, end_hop)
@@ -91,52 +76,6 @@ def _find_cycles(beats: Records, hops: Records, cycles: Doubles, first: int, sto
     return found
 
 
-def _periodic(lags: Doubles, cycle: float) -> Doubles:
-    angles = 2 * np.pi * np.outer(lags, _HARMONICS) / cycle
-    return np.hstack([np.cos(angles), np.sin(angles)])
-
-
-def _t_waves(lags: Doubles) -> Doubles:
-    """(shapes, lags, 4): a level, a drift, and a bell that may lean."""
-    offsets = (lags / RATE - _T_PEAKS_S[:, None, None]) / _T_WIDTHS_S[:, None]
-    offsets = offsets.reshape(-1, len(lags))
-    bells = np.exp(-0.5 * offsets**2)
-    parts = (np.ones(len(lags)), (lags - lags.mean()) / RATE, bells, 0.3 * offsets * bells)
-    return np.stack(np.broadcast_arrays(*parts), axis=-1)
-
-
-def _fit(designs: Doubles, beat: Doubles) -> tuple[float, Doubles]:
-    """Ridge regression with each lead's best design: the error and the coefficients."""
-    turned = designs.transpose(0, 2, 1)
-    ridge = _RIDGE * np.diag(np.where(np.arange(designs.shape[2]) < 2, 1e-6, 1))
-    ridge[4:, 4:] *= 20
-    products = turned @ beat
-    coefficients = np.linalg.solve(turned @ designs + ridge, products)
-    errors = (beat**2).sum(axis=0) - (coefficients * products).sum(axis=1)
-    best, leads = errors.argmin(axis=0), np.arange(beat.shape[1])
-    return float(errors[best, leads].sum()), coefficients[best, :, leads]
-
-
-def _between_complexes(beat: Doubles) -> slice:
-    """The part of a (samples, leads) cycle, from R peak to R peak, that holds no QRS."""
-    steepness = (np.diff(beat, axis=0) ** 2).sum(axis=1)
-    steep = steepness > 0.04 * steepness.max()
-    after, before = np.flatnonzero(steep[:24]), np.flatnonzero(steep[::-1][:16])
-    return slice(int(after.max(initial=8)) + 4, len(beat) - int(before.max(initial=6)) - 4)
-
-
-def _outweighs_changes(wave: _Wave, each: Doubles) -> bool:
-    """Whether, in some lead, the wave is larger than what differs from beat to beat.
-
-    In AF with a paced ventricle it is not. `each` is (leads, beats, samples at 100 Hz).
-    """
-    quarter = round(wave.cycle / 8)
-    steps = each[:, :, quarter:] - each[:, :, :-quarter]
-    changes = np.median(np.abs(steps - steps.mean(axis=1, keepdims=True)), axis=(1, 2))
-    fundamental = np.hypot(*wave.coefficients[:, :: len(_HARMONICS)].T)
-    return bool((fundamental > _OVER_CHANGES * changes).any())
-
-
 class FlutterKeeper:
     """Adds to the band's `values`, and raises its `weights`, where it gives a wave back."""
 
@@ -144,7 +83,7 @@ class FlutterKeeper:
         self._buffers = buffers
         self._band = source
         self._cycles = np.zeros((BATCH_HOPS + WINDOW_HOPS, _MOST_WAVES_A_BEAT))
-        self._wave: _Wave | None = None
+        self._wave: Wave | None = None
 
     def run(self, first: int, stop: int) -> None:
         buffers = self._buffers
@@ -158,8 +97,9 @@ class FlutterKeeper:
                 self._wave = self._find_wave(self._cycles[hop - first], max(hop, WINDOW_HOPS))
             if self._wave:
                 self._give_back(self._wave, hop)
+                buffers.hops["flutter"][hop % HOP_ROWS] = True
 
-    def _find_wave(self, cycles: Doubles, end_hop: int) -> _Wave | None:
+    def _find_wave(self, cycles: Doubles, end_hop: int) -> Wave | None:
         if not cycles.any():
             return None
         buffers = self._buffers
@@ -170,24 +110,9 @@ class FlutterKeeper:
         if len(starts) < 4:
             return None
         each = buffers.ecg[:, (starts[:, None] + np.arange(length)) % ring.SIZE].astype(float)
-        inside = _between_complexes(each.mean(axis=1).T)
-        lags = np.arange(length, dtype=float)[inside][::2]
-        if len(lags) < 16:
-            return None
-        each = each[:, :, inside][:, :, ::2]
-        each -= each.mean(axis=2, keepdims=True)
-        beat, t_waves = each.mean(axis=1).T, _t_waves(lags)
+        return fit_wave(each, cycles[cycles > 0])
 
-        needed = float(np.interp(len(lags), _STRETCHES, _EXPLAINED))
-        best, wave = (1 - needed) * _fit(t_waves, beat)[0], None
-        for cycle in cycles[cycles > 0]:
-            periodic = np.broadcast_to(_periodic(lags, cycle), (*t_waves.shape[:2], 6))
-            error, coefficients = _fit(np.concatenate([t_waves, periodic], axis=2), beat)
-            if error < best:
-                best, wave = error, _Wave(cycle, coefficients[:, 4:])
-        return wave if wave and _outweighs_changes(wave, each) else None
-
-    def _give_back(self, wave: _Wave, hop: int) -> None:
+    def _give_back(self, wave: Wave, hop: int) -> None:
         buffers, start = self._buffers, hop * ATRIAL_HOP
         known = int(buffers.hops["beat_count"][max(hop, WINDOW_HOPS - 1) % HOP_ROWS])
         peaks = buffers.beats["position"][np.arange(max(known - 64, 0), known) % BEAT_ROWS]
@@ -195,8 +120,8 @@ class FlutterKeeper:
         owner = np.searchsorted(peaks - BEFORE, samples) - 1
         lags = samples - peaks[owner]
         covered = (owner >= 0) & (lags < LENGTH - BEFORE) & buffers.valid[:, samples % ring.SIZE]
-        gains = np.tile(band.gain(_HARMONICS * RATE / wave.cycle), 2)
-        given = wave.coefficients * gains @ _periodic(lags, wave.cycle).T
+        gains = np.tile(band.gain(HARMONICS * RATE / wave.cycle), 2)
+        given = wave.coefficients * gains @ periodic(lags, wave.cycle).T
         values, weights = self._band.values[: buffers.leads], self._band.weights[: buffers.leads]
         span = (start, start + ATRIAL_HOP)
         ring.write(

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from rtaf.stages import band, harmonics
+from rtaf.stages import band, harmonics, locking
 from rtaf.stages.buffers import HOP_ROWS, Buffers
 from rtaf.stages.jit import Doubles, Floats, Record, Records, helper, kernel
 from rtaf.stages.lomb import BINS, GRID, SlidingLomb
@@ -26,11 +26,14 @@ _MEMORY = 0.88
 _LARGEST_MEAN = 20
 # A channel with less trusted signal than this in its window has no spectrum worth the name.
 _FEWEST_SAMPLES = 0.1 * WINDOW_HOPS * ATRIAL_HOP
-# Another channel must be this much clearer to be named as the best.
+# A lead must be this much clearer to be named as the best. The separated source need not be, as
+# it has the f-waves' full size, and the clearest lead may be a small one.
 _SWITCH = 1.15
 
-# From hop to hop the frequency drifts by about 0.15 Hz, or with this chance jumps anywhere.
+# From hop to hop the frequency drifts by about 0.15 Hz. With these chances it steps up to 1.5 Hz
+# from the likeliest value, or jumps anywhere.
 _DRIFT = bell(1.5)
+_STEP, _STEP_BINS = 0.03, 15
 _JUMP = 0.01
 # Added to the prominence to make a likelihood. Windows overlap, so each must not count in full.
 _DOUBT = np.float32(1.5)
@@ -46,6 +49,10 @@ _EDGE_HZ = (3.15, 11.9)
 _LEAST_PROMINENCE = 3.5
 _LEAST_LEAD = 1.4
 _LEAST_BELIEF = 0.6
+# Noise hides P waves in some windows, so they are remembered for up to four more peaks.
+_P_MEMORY, _MOST_P_WAVES = 0.8, 2.5
+# A fitted flutter wave makes a perfect peak even if the fit is wrong, so it earns only this share.
+_FITTED = 0.6
 
 # Undoes the band's filters, whose slope at 3 Hz would turn drift into a peak.
 _LEVELLING = band.gain(GRID) ** -2
@@ -70,7 +77,9 @@ _STATE = np.dtype(
         ("record", "f4", BINS),  # `lasting`, with harmonics folded in
         ("scratch", "f4", BINS),
         ("windows", "f8"),  # how many the lasting prominence has averaged
+        ("p_waves", "f8"),  # a fading count of the peaks that P waves made
         ("best", "i8"),
+        ("separated", "i8"),  # the source's channel, if there is one
     ],
     align=True,
 )
@@ -99,7 +108,8 @@ def _combine(state: Record, channels: Records) -> None:
     clarity = 1e-30
     for index in range(len(channels)):
         clarity += channels[index].clarity
-        if channels[index].clarity > _SWITCH * channels[state.best].clarity:
+        margin = 1.0 if index == state.separated else _SWITCH
+        if channels[index].clarity > margin * channels[state.best].clarity:
             state.best = index
     fill(state.ratio, 0.0)
     fill(state.lasting, 0.0)
@@ -114,6 +124,9 @@ def _combine(state: Record, channels: Records) -> None:
 def believe(belief: Floats, evidence: Floats, scratch: Floats) -> None:
     """One forward step of the hidden Markov model."""
     smooth(scratch, belief, _DRIFT)
+    likeliest, step = peak_index(belief), total(belief) * np.float32(_STEP / (2 * _STEP_BINS + 1))
+    for k in range(max(likeliest - _STEP_BINS, 0), min(likeliest + _STEP_BINS + 1, _IN_BAND)):
+        scratch[k] += step
     for k in range(_IN_BAND):
         belief[k] = (scratch[k] + np.float32(_JUMP / BINS)) * (evidence[k] + _DOUBT)
     scale(belief, 1 / total(belief))
@@ -171,7 +184,9 @@ def _track(
     channels: Records,
     power: Doubles,
     weight: Doubles,
+    values: Floats,
     trust: Floats,
+    beats: Records,
     hops: Records,
     spectra: Floats,
     remember: bool,
@@ -180,9 +195,10 @@ def _track(
 ) -> None:
     state = states[0]
     for hop in range(max(first, WINDOW_HOPS - 1), stop):
-        row, at = hops[hop % HOP_ROWS], slot((hop + 1 - WINDOW_HOPS) * ATRIAL_HOP)
+        row, start = hops[hop % HOP_ROWS], (hop + 1 - WINDOW_HOPS) * ATRIAL_HOP
+        at = slot(start)
         if not remember:
-            state.windows = 0
+            state.windows = state.p_waves = 0
             fill(state.belief, 0.0)
         state.windows = _MEMORY * state.windows + 1
         for index in range(len(channels)):
@@ -199,6 +215,11 @@ def _track(
         inside = _EDGE_HZ[0] < frequency < _EDGE_HZ[1] and best.clarity > 0
         sure = inside and not harmonics.may_hide_fundamental(best.power, best.floor, round(middle))
         row.channel, row.confidence = state.best, _confidence(state, middle) if sure else 0.0
+        if row.confidence > 0:
+            window = (values[state.best, at:], trust[state.best, at:], start)
+            tooth = not row.flutter and locking.is_tooth(*window, beats, row.beat_count, frequency)
+            state.p_waves = min(_P_MEMORY * state.p_waves + tooth, _MOST_P_WAVES)
+            row.confidence *= (state.p_waves < 1) * (_FITTED if row.flutter else 1.0)
         row.frequency = frequency if row.confidence > 0 else np.nan
         if row.confidence > 0:
             _describe(row, best, weight[hop % len(power), state.best])
@@ -209,11 +230,18 @@ class Tracker:
     """Writes each hop's frequency, what describes it, and its spectrum as prominence."""
 
     def __init__(
-        self, buffers: Buffers, lomb: SlidingLomb, trust: Floats, remember: bool = True
+        self,
+        buffers: Buffers,
+        lomb: SlidingLomb,
+        values: Floats,
+        trust: Floats,
+        remember: bool = True,
     ) -> None:
         self._state = np.zeros(1, _STATE)
+        self._state["separated"] = buffers.leads
         self._channels = np.zeros(len(trust), _CHANNEL)
-        self._rest = (lomb.power, lomb.weight, trust, buffers.hops, buffers.spectra, remember)
+        given = (lomb.power, lomb.weight, values, trust, buffers.beats)
+        self._rest = (*given, buffers.hops, buffers.spectra, remember)
 
     def run(self, first: int, stop: int) -> None:
         _track(self._state, self._channels, *self._rest, first, stop)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import rtaf
+from rtaf.stages.buffers import Buffers
+from rtaf.stages.flutter import _find_cycles
 
 FS = 250
 TIMES = np.arange(40 * FS) / FS
@@ -48,3 +50,33 @@ def test_the_cut_of_the_input_does_not_matter():
     whole, cut = (rtaf.Engine(FS, 2, assume_af=True) for _ in range(2))
     pieces = [event for block in np.array_split(ecg, 173) for event in cut.push(block)]
     assert repr(pieces) == repr(whole.push(ecg))
+
+
+@pytest.mark.parametrize("interval", [0.5, 0.6, 0.68, 0.84])
+def test_a_t_wave_and_a_p_wave_are_no_slow_flutter(interval):
+    peaks = 0.3 + interval * np.arange(1, 121)
+    p_waves = 0.12 * np.exp(-0.5 * ((TIMES[:, None] - peaks + 0.15) / 0.03) ** 2).sum(axis=1)
+    result = rtaf.analyze(ecg_of(p_waves, [interval]), FS, assume_af=True)
+    assert result.reason == "no clear atrial peak"
+
+
+def slow_cycles(intervals):
+    """The cycles, in samples, that go one to six times into the shortest common interval."""
+    alike = abs(intervals[:, None] - intervals) < 3.2
+    means = alike @ intervals / alike.sum(axis=1)
+    cycles = means[4 * alike.sum(axis=1) > len(intervals)].min(initial=1e9) / np.arange(1, 7)
+    off = abs(intervals[:, None] - cycles * np.rint(intervals[:, None] / cycles))
+    fits = ((off < 3.2).mean(axis=0) >= 0.85) & (cycles >= 32) & (cycles <= 64)
+    return np.where(fits & (np.arange(6) > 0), cycles, 0)
+
+
+@pytest.mark.parametrize("jitter", [0, 1, 2, 10])
+@pytest.mark.parametrize("ratios", [[2], [4], [2, 4], [2, 3, 4], [3, 3, 3, 3, 2]])
+def test_the_cycles_match_their_slow_twin(ratios, jitter):
+    intervals = 41.3 * np.resize(ratios, 15) + np.random.default_rng(0).normal(0, jitter, 15)
+    buffers, cycles = Buffers(1), np.full((1, 6), np.nan)
+    buffers.beats["position"][1:16] = intervals.cumsum()
+    buffers.hops["beat_count"][15], buffers.hops["af"] = 16, True
+    found = _find_cycles(buffers.beats, buffers.hops, cycles, 16, 17)
+    np.testing.assert_allclose(cycles[0], slow_cycles(intervals))
+    assert found == cycles.any() and (found or jitter)

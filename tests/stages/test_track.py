@@ -26,7 +26,7 @@ def follow(*channels, trust=1.0, remember=True):
     values, weights = ring.new_ring(count), ring.new_ring(count) + np.float32(trust)
     ring.write(values, 0, np.array(channels))
     lomb = SlidingLomb(values, weights, ATRIAL_RATE)
-    tracker = track.Tracker(buffers, lomb, weights, remember)
+    tracker = track.Tracker(buffers, lomb, values, weights, remember)
     for first in range(0, HOPS, 20):
         lomb.run(first, first + 20)
         tracker.run(first, first + 20)
@@ -42,7 +42,8 @@ def test_belief_follows_the_forward_algorithm():
     belief[:inside] = expected
     for evidence in np.random.default_rng(0).exponential(3, (10, BINS)).astype(np.float32):
         track.believe(belief, evidence, scratch)
-        expected = transition @ expected * (evidence[:inside] + 1.5)
+        steps = 0.03 / 31 * (abs(np.arange(inside) - expected.argmax()) <= 15)
+        expected = (transition @ expected + steps) * (evidence[:inside] + 1.5)
         expected /= expected.sum()
     np.testing.assert_allclose(belief[:inside], expected, rtol=1e-4)
 
