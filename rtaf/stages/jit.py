@@ -1,5 +1,6 @@
 """How kernels are compiled, and the types that their signatures use."""
 
+import gc
 import logging
 import zlib
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite import binding
+from numba.core import codegen, compiler, event
 from numba.extending import register_jitable
 from numpy.typing import DTypeLike, NDArray
 
@@ -33,9 +35,42 @@ _OPTIONS = {
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
+class _KernelCompiler(compiler.Compiler):
+    """Compiling makes millions of objects that last, which the collector would keep going over."""
+
+    def compile_extra(self, func: Any) -> Any:
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)
+        try:
+            return super().compile_extra(func)
+        finally:
+            gc.set_threshold(*thresholds)
+
+
+class _HelperLibrary(codegen.JITCodeLibrary):
+    """Makes no machine code. Each kernel links in its own copy of a helper, and runs only that."""
+
+    _final_module: binding.ModuleRef
+
+    def _finalize_final_module(self) -> None:
+        whole = self._final_module
+        # All that numba needs loaded is the variables that point to a function's environment.
+        if pointers := [str(one) for one in whole.global_variables if "NumbaEnv" in one.name]:
+            stub = self._final_module = binding.parse_assembly("\n".join(pointers))
+            stub.triple, stub.data_layout = whole.triple, whole.data_layout
+        super()._finalize_final_module()
+        self._final_module = whole
+
+
+class _HelperCompiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    options = {"nogil": True, **_OPTIONS}
+    options = {"nogil": True, "pipeline_class": _KernelCompiler, **_OPTIONS}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache
@@ -49,7 +84,7 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """Compile a function into the kernels that call it. Called from Python, it stays Python."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(pipeline_class=_HelperCompiler, **_OPTIONS)(function))
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
