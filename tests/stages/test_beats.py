@@ -42,6 +42,44 @@ def test_bands_and_envelopes_equal_convolutions(run):
         assert channel["noise"] == pytest.approx(floor, rel=1e-3)
 
 
+def looks_faulty(ecg, sharp, broad, hop):
+    """The definition of a suspect hop, given one lead from the channels' first sample on."""
+    fresh = np.arange(channels.KNOWN - channels.HOP_STEPS, channels.KNOWN)
+    middles, hops = channels.STEP * fresh + channels.STEP // 2, 2 if hop else 1
+    featureless = all(band["peaks"][:hops].max() <= 4 * band["floor"] for band in (sharp, broad))
+
+    top = broad["envelope"][fresh].argmax()
+    around, sides = ecg[middles[top] - 20 :][:41], broad["envelope"][fresh[top] + [-4, 4]]
+    jumps = abs(around[-1] - around[0]) > 0.7 * np.ptp(around)
+    jumps &= broad["peaks"][0] > max(2 * sides.max(), broad["peaks"][1] / 2)
+
+    still = ecg[middles[sharp["envelope"][fresh] < 1e-4 * sharp["peaks"][:2].max()]]
+    samples = ecg[channels.STEP * fresh[0] :][:HOP]
+    on_rail = np.minimum(still - samples.min(), samples.max() - still) <= 0.15 * np.ptp(samples)
+    return featureless or jumps or on_rail.any()
+
+
+def test_vetting_equals_its_definition():
+    ecg, buffers = simulate(60, RATE).ecg.T.copy(), Buffers(2)
+    noise = np.random.default_rng(0).normal(0, 0.01, 6 * HOP)
+    ecg[1, : 6 * HOP] = noise
+    ecg[1, 16 * HOP : 22 * HOP] = noise + np.arange(6 * HOP) // 170 % 2
+    ecg[1, 32 * HOP : 38 * HOP] = np.maximum(ecg[1, 32 * HOP : 38 * HOP], 0.3)
+    ring.write(buffers.ecg, 0, ecg)
+    buffers.valid[:] = 1
+    detector, suspicion, set_aside = BeatDetector(buffers), np.zeros(2), []
+    for hop in range(46):
+        detector.run(hop, hop + 1)
+        held = ring.read(buffers.ecg, channels.origin(hop), channels.origin(hop) + 5 * HOP)
+        pairs = detector._channels.reshape(2, 2)
+        faulty = [looks_faulty(lead, *pair, hop) for lead, pair in zip(held, pairs, strict=True)]
+        suspicion += max(0.3, 1 / (hop + 1)) * (faulty - suspicion)
+        assert pairs["suspicion"][:, 0] == pytest.approx(suspicion, abs=1e-5)
+        assert not pairs["set_aside"][0].any()
+        set_aside.append(not pairs["weight"][1].any())
+    assert [set_aside[hop] for hop in (0, 12, 20, 28, 36, 44)] == [True, False] * 3
+
+
 def test_the_network_equals_matrix_products(run):
     candidates = run[1].candidates[: run[1].state["candidates"][0]]
     network = fitted_networks()[LOOK]

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtaf
-from bench.beat_scoring import pair_up
+from bench.beat_scoring import pair_up, read_annotated
 from rtaf.sources.simulator import simulate
 
 FS = 250
+FAULTS = ("high gain", "wander", "noise", "mains", "square", "noisy square", "rail to rail")
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +39,25 @@ def drawn(times, duration, width=0.012, t_height=0.25, height=1.0):
     beats = 0.1 * wave(-0.16, 0.022) + wave(0, width) - 0.3 * wave(2.2 * width, width)
     ecg = (height * (beats + t_height * wave(0.28, 0.045))).sum(axis=1)
     return ecg + np.random.default_rng(0).normal(0, 0.01, len(ecg))
+
+
+def with_fault(ecg, fs, lead, fault):
+    """A copy in which one lead is spoilt throughout."""
+    spoilt, signal = ecg.copy(), ecg[:, lead] - np.median(ecg[:, lead])
+    turns, noise = (
+        2 * np.pi * np.arange(len(ecg)) / fs,
+        np.random.default_rng(0).normal(size=len(ecg)),
+    )
+    spoilt[:, lead] = {
+        "high gain": np.clip(200 * signal, -5, 5),
+        "wander": np.clip(signal + 10 * np.sin(0.3 * turns), -2, 2),
+        "noise": noise,
+        "mains": 2 * np.cos(59.9 * turns) + 0.005 * noise,
+        "square": 5 * np.sign(np.sin(2 * turns + 1)),
+        "noisy square": 0.5 * np.sign(np.sin(turns + 1)) + 0.01 * noise,
+        "rail to rail": np.clip(3 * np.convolve(noise, np.hanning(fs // 2), "same"), -5, 5),
+    }[fault]
+    return spoilt
 
 
 @pytest.mark.parametrize("leads", [1, 2, 12, 64])
@@ -90,6 +110,44 @@ def test_the_other_lead_carries_on(patient, fault, lead):
     assert errors(patient.beats[~patient.ectopic], result.beats, 32, 89.9)[0] == 0
     assert rtaf.Status.NOISE.value not in result.updates["status"][result.updates["time"] > 45]
     assert np.mean(result.beats["kind"][result.beats["time"] > 55] == "normal") > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::rtaf.RtafWarning")
+@pytest.mark.parametrize("lead", [0, 1])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_lead_that_is_bad_from_the_start_costs_nothing(patient, fault, lead):
+    alone = errors(patient.beats, beats_of(patient.ecg[:, 1 - lead]))
+    found = beats_of(with_fault(patient.ecg, FS, lead, fault))
+    assert sum(errors(patient.beats, found)) <= sum(alone)
+
+
+@pytest.mark.filterwarnings("ignore::rtaf.RtafWarning")
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_lead_is_set_aside_when_it_fails_and_taken_back_when_it_mends(patient, fault):
+    ecg = patient.ecg.copy()
+    ecg[20 * FS : 50 * FS] = with_fault(ecg, FS, 0, fault)[20 * FS : 50 * FS]
+    ecg[60 * FS :, 1] = with_fault(ecg, FS, 1, fault)[60 * FS :, 1]
+    found, usual = beats_of(ecg), patient.beats[~patient.ectopic]
+    for span in ((25, 60), (65, 89.9)):
+        assert errors(usual, found, *span)[0] == errors(patient.beats, found, *span)[1] == 0
+
+
+@pytest.mark.filterwarnings("ignore::rtaf.RtafWarning")
+def test_one_good_lead_among_many_bad_ones(patient):
+    bad = [with_fault(patient.ecg, FS, 1, fault)[:, 1] for fault in FAULTS]
+    found = beats_of(np.column_stack([*bad, patient.ecg[:, 0]]))
+    assert errors(patient.beats, found, stop=89.9) == (0, 0)
+
+
+@pytest.mark.filterwarnings("ignore::rtaf.RtafWarning")
+@pytest.mark.parametrize("name", ["mitdb/107", "mitdb/208", "cpsc2021/data_8_2"])
+def test_a_bad_lead_beside_a_real_one(data, name):
+    record = read_annotated(data / name)
+    ecg, fs = record.ecg[: int(120 * record.fs)], record.fs
+    alone = sum(errors(record.times, beats_of(ecg[:, 1], fs), stop=119))
+    for fault in FAULTS:
+        found = beats_of(with_fault(ecg, fs, 0, fault), fs)
+        assert sum(errors(record.times, found, stop=119)) <= alone + 0.03 * len(found), fault
 
 
 @pytest.mark.parametrize("start", [0, 30])

@@ -1,6 +1,6 @@
 """Finds the R peaks in all leads together, and groups the beats by shape.
 
-    channels -> candidates -> decision -> shapes -> kinds
+    channels -> vetting -> candidates -> decision -> shapes -> kinds
 
 docs/beats.md describes the method.
 """

@@ -24,6 +24,8 @@ KNOWN = STEPS - 2
 # The length of a template: 160 ms.
 QRS = 32
 HALF_QRS = QRS // 2
+# An envelope under this is no signal, in any unit.
+FAINTEST = 1e-12
 
 _FILTER_REACH = 15
 _NOISE_STEPS = 64
@@ -36,10 +38,13 @@ CHANNEL = np.dtype(
         ("energy", "f4", STEPS),
         ("envelope", "f4", STEPS + 16),  # the root of the energy within 50 ms; 0 without signal
         ("peaks", "f4", 4),  # of the envelope in the last hops, newest first
-        ("noise", "f4"),  # the envelope between beats
+        ("floor", "f4"),  # the envelope between beats
+        ("noise", "f4"),  # the same, but no less than a small share of a beat
         ("level", "f4"),  # the envelope of a usual beat
         ("clarity", "f4"),  # from 0 to 1
         ("weight", "f4"),  # for energies: makes the sum over channels 1 for a usual beat
+        ("suspicion", "f4"),  # the share of recent hops in which its lead did not look like an ECG
+        ("set_aside", "?"),  # and so without weight, as if it had no signal
         ("templates", "f4", (SHAPES, QRS)),
         ("template_energy", "f4", SHAPES),
         ("evidence", "f8", SHAPES),  # the summed precision of the beats in each template
@@ -60,6 +65,14 @@ def largest(values: Floats) -> float:
     for i in range(len(values)):
         result = max(result, values[i])
     return result  # type: ignore[return-value]
+
+
+@helper
+def extremes(values: Floats) -> tuple[float, float]:
+    low = high = values[0]
+    for i in range(len(values)):
+        low, high = min(low, values[i]), max(high, values[i])
+    return low, high
 
 
 @helper
@@ -113,6 +126,7 @@ def extend_envelope(channel: Record, valid: Flags, hop: int) -> None:
             fresh[i] = 0
     peaks = channel.peaks
     peaks[3], peaks[2], peaks[1], peaks[0] = peaks[2], peaks[1], peaks[0], largest(fresh)
+    channel.floor = floor_of(channel.envelope[KNOWN - _NOISE_STEPS : KNOWN])
 
 
 @helper
@@ -122,13 +136,12 @@ def weigh(channels: Records, main: int) -> None:
     for c in range(len(channels)):
         channel = channels[c]
         peak = max(channel.peaks[0], channel.peaks[1])
-        recent = channel.envelope[KNOWN - _NOISE_STEPS : KNOWN]
         channel.level = math.sqrt(channel.template_energy[main]) or peak
         # A lead that has gone quiet is not credited with the beats that it used to show.
         shown = min(channel.level, peak)
-        channel.noise = max(floor_of(recent), 0.005 * shown)
+        channel.noise = max(channel.floor, 0.005 * shown)
         channel.clarity = channel.weight = 0.0
-        if peak > 1e-12:
+        if peak > FAINTEST and not channel.set_aside:
             shown = max(shown, 1.5 * channel.noise)
             channel.clarity = shown**2 / (shown**2 + (_FAIR_CLARITY * channel.noise) ** 2)
             channel.weight = (channel.clarity / shown) ** 2

@@ -3,7 +3,15 @@
 import numpy as np
 
 from rtaf.stages.beats.candidates import find_candidates
-from rtaf.stages.beats.channels import CHANNEL, QRS, extend_envelope, origin, split_bands, weigh
+from rtaf.stages.beats.channels import (
+    CHANNEL,
+    QRS,
+    extend_envelope,
+    extremes,
+    origin,
+    split_bands,
+    weigh,
+)
 from rtaf.stages.beats.decision import (
     HOPELESS,
     REFRACTORY,
@@ -26,6 +34,7 @@ from rtaf.stages.beats.shapes import (
     start_shape,
 )
 from rtaf.stages.beats.state import CANDIDATE, QUESTION, STATE, new_shapes
+from rtaf.stages.beats.vetting import vet_leads
 from rtaf.stages.buffers import BEAT_ROWS, ECTOPIC, HOP_ROWS, NORMAL, UNKNOWN, Buffers
 from rtaf.stages.jit import Flags, Floats, Record, Records, helper, kernel
 from rtaf.stages.ring import slot
@@ -51,10 +60,8 @@ def _height(ecg: Floats, channels: Records, peak: int) -> float:
     height = 0.0
     for lead in range(len(ecg)):
         if channels[2 * lead].weight:
-            samples = ecg[lead, slot(peak - QRS // 2) :]
-            low = high = samples[0]
-            for i in range(QRS):
-                low, high = min(low, samples[i]), max(high, samples[i])
+            at = slot(peak - QRS // 2)
+            low, high = extremes(ecg[lead, at : at + QRS])
             height = max(height, high - low)
     return height
 
@@ -103,6 +110,7 @@ def _detect(
             extend_envelope(channels[c], valid[c // 2], hop)
         if hop < 0:  # only the samples ahead of the first hop's own
             continue
+        vet_leads(channels, ecg, hop)
         while drop_artefact(channels, shapes, state.main):
             rank_shapes(state, shapes)
         weigh(channels, state.main)

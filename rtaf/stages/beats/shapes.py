@@ -148,6 +148,8 @@ def drop_artefact(channels: Records, shapes: Records, main: int) -> bool:
         return False
     taught = shown = 0.0
     for c in range(len(channels)):
+        if channels[c].set_aside:
+            continue
         taught += channels[c].template_energy[main]
         shown += float(max(channels[c].peaks[0], channels[c].peaks[1])) ** 2
     if not 0 < _TOWERS**2 * shown < taught:
