@@ -30,15 +30,16 @@ class Session:
             signals=any(sink.wants_signals for sink in sinks),
         )
         self.summary = Summary(settings.method)
-        self._context = Context(info, settings, self.summary, self.mark)
+        self._info, self._settings = info, settings
         self._sinks = list(sinks)
         self._marks: SimpleQueue[Mark] = SimpleQueue()
         self._recorded_marks = deque(info.marks)
 
     def __enter__(self) -> "Session":
+        context = Context(self._info, self._settings, self.summary, self.mark)
         with ExitStack() as opened:
             for sink in self._sinks:
-                sink.open(self._context)
+                sink.open(context)
                 opened.callback(sink.abort)
             opened.pop_all()
         return self
@@ -55,6 +56,7 @@ class Session:
                     unclosed[0].close()
                     del unclosed[0]
         finally:
+            self._sinks = []  # they refer back, and the cycle would keep the engine's buffers alive
             for sink in unclosed:
                 sink.abort()
 

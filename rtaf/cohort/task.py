@@ -1,6 +1,5 @@
 """One recording's work, and the receipt that lets a rerun skip it."""
 
-import gc
 import json
 import math
 from collections.abc import Iterable
@@ -44,10 +43,6 @@ class Task:
             return self.failed(str(error))
         except Exception as error:
             return self.failed(f"unexpected {type(error).__name__}: {error}")
-        finally:
-            # A session and its sinks refer to one another. Left to itself, the collector lets
-            # hundreds of them pile up, each with megabytes of buffers.
-            gc.collect()
 
     def finished(self) -> Row | None:
         """The row of an earlier run, if its input and settings hold and its outputs are there."""
