@@ -141,6 +141,37 @@ def test_a_bed_never_drifts_to_a_namesake(rtaf, send):
     assert neighbour.out == ["up\n"]
 
 
+@pytest.mark.parametrize("rival", [False, True])
+def test_a_stream_opened_during_the_search_is_used_only_if_no_rival_answers(
+    send, monkeypatch, rival
+):
+    from rtaf.errors import SourceError
+    from rtaf.sources.lsl import discovery
+    from rtaf.sources.lsl.connection import Overrides
+    from rtaf.sources.lsl.receiver import Receiver
+
+    monkeypatch.setattr(discovery, "SETTLE_S", np.inf)
+    finder, name = discovery.Finder(), f"early-{rival}"
+    selector, sender = discovery.Selector(name), send(name=name, source_id="a")
+    receiver = Receiver(discovery.Follower(finder, selector), Overrides())
+    try:
+        origin = sender.origin
+        if rival:
+            send(name=name, source_id="b").until(
+                lambda: len(selector.matching(finder.streams())) == 2
+            )
+        assert receiver.get(0) == "idle"
+        monkeypatch.setattr(discovery, "SETTLE_S", 0)
+        if rival:
+            assert isinstance(receiver.get(120), SourceError)
+        else:
+            _, _, first = (receiver.get(120) for _ in range(3))
+            assert first.stamp == pytest.approx(origin, abs=0.02)
+    finally:
+        receiver.stop()
+        receiver.join()
+
+
 def test_results_are_published_on_the_clock_of_the_signal(rtaf, send):
     import pylsl
 

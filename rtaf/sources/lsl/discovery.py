@@ -140,9 +140,10 @@ class Follower:
         self._neighbours: set[str] = set()
 
     def candidates(self) -> list[Stream]:
-        """The outlets that may be the stream. Raises an error if they are different streams."""
-        if not self.finder.settled:
-            return []
+        """Once the finder is settled, the outlets that may be the stream.
+
+        Raises an error if they are different streams.
+        """
         found, last = self.selector.matching(self.finder.streams()), self._last
         if last:
             found = [s for s in found if (s.name, s.type) == (last.name, last.type)]

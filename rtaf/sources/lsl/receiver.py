@@ -9,6 +9,7 @@ import math
 import threading
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Literal, NamedTuple
 
@@ -51,6 +52,7 @@ class Receiver:
         self._messages: SimpleQueue[Message] = SimpleQueue()
         self._bytes_in = self._bytes_out = 0
         self._connection: Connection | None = None
+        self._early: Connection | None = None
         self._started: Started | None = None
         self._timeline = Timeline("", 1)
         self._state = ""
@@ -146,7 +148,18 @@ class Receiver:
             self._pass_on(self._timeline.interrupt())
             self._connection = None
 
+    def _open_early(self) -> None:
+        """Let the only match so far queue its samples, unread, until no rival can still answer."""
+        found = self._follower.selector.matching(self._follower.finder.streams())
+        if len(found) == 1 and not self._early:
+            with suppress(Disconnected, RtafError):  # the search meets these again, and says so
+                self._early = Connection(found[0], self._overrides)
+
     def _search(self) -> None:
+        if not self._follower.finder.settled:
+            self._open_early()
+            return
+        early, self._early = self._early, None
         try:
             candidates = self._follower.candidates()
         except SourceError as error:
@@ -161,7 +174,8 @@ class Receiver:
             if fresh or now < self._retry_at[stream._uid]:
                 continue
             try:
-                self._connect(Connection(stream, self._overrides))
+                opened = early if early and early.stream == stream else None
+                self._connect(opened or Connection(stream, self._overrides))
             except Disconnected:
                 self._retry_at[stream._uid] = time.monotonic() + _RETRY_S
                 if not self._started and self._is_news(stream._uid):

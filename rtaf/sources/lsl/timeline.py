@@ -74,7 +74,7 @@ class Timeline:
     def add(self, samples: Block, stamps: Stamps, now: float) -> list[Stretch]:
         """Take a chunk that arrived at `now`."""
         seconds = len(stamps) / self._fs
-        silence = 0.0 if self._arrived is None else now - self._arrived - seconds
+        silence = (0.0 if self._arrived is None else now - self._arrived) - seconds
         # The slow leak forgives a sender whose rate is a little off.
         self._behind += silence - math.copysign(min(abs(self._behind), seconds / 10), self._behind)
         self._arrived = now

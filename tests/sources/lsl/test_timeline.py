@@ -60,6 +60,12 @@ def test_one_lost_burst_is_found():
     assert feed.losses == [(7373, pytest.approx(73, abs=18))]
 
 
+def test_a_loss_inside_the_first_backlog_is_no_clock_step():
+    feed, numbers = Feed(), np.r_[:2000, 2500:5000]
+    feed.add(numbers, 1000 + numbers / FS, 0.0)
+    assert feed.losses == [(2500, 500)]
+
+
 def test_the_stamps_of_a_real_polar_h10_show_no_loss(data):
     import pyxdf
 
