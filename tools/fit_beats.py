@@ -17,11 +17,14 @@ from rtaf.stages.beats.network import KIND, LOOK, NETWORK, VERDICT, VERSION, WEI
 from rtaf.stages.buffers import Buffers
 from rtaf.stages.timing import RATE
 from tools.beat_fit.clips import HOPS, Clip, make_clip
+from tools.fit_inputs import require
 
 _NEAR = 0.11 * RATE
 _HISTORY = 1024
 _BATCH = 512
 _ROUNDS = 4
+# With fewer, the networks get too few steps to learn anything.
+_FEWEST_CLIPS = 500
 # The strength of weight decay. Few patients have ectopic beats, so that network is held tighter.
 _DECAY = {LOOK: 0.02, VERDICT: 0.02, KIND: 0.2}
 
@@ -151,11 +154,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--clips", type=int, default=6000, help="how many 35 s clips to make")
     count = parser.parse_args().clips
+    if count < _FEWEST_CLIPS:
+        parser.error(f"--clips must be at least {_FEWEST_CLIPS}")
+    require("mitdb", "cpsc2021", "aftdb", "chapman", "cpsc2018", "nstdb")
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     clips = [make_clip(seed) for seed in range(count)]
     held_out = [fit([clip for clip in clips if clip.fold != fold]) for fold in range(FOLDS)]
     np.savez_compressed(HELD_OUT_WEIGHTS, version=VERSION, networks=np.stack(held_out))
     np.savez_compressed(WEIGHTS, version=VERSION, networks=fit(clips))
+    logging.info("Done; python -m bench.beats gives the figures.")
 
 
 if __name__ == "__main__":

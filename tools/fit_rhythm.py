@@ -14,9 +14,12 @@ from bench.common import records
 from bench.rhythm import FOLDS_FILE, INTERVAL_FOLDS, WAVEFORM_FOLDS
 from bench.rhythm_truth import fold_of, read_truth
 from rtaf.stages.rhythm import gate, model
+from tools.fit_inputs import require
 from tools.rhythm_fit import clips, recurrent, runs, weighing
 
 _RUNS, _STEPS = 40_000, 3000
+_TIMED = ("afdb", "ltafdb")
+_RECORDED = ("mitdb", "cpsc2021", "cinc2017", "chapman", "aftdb", "cpsc2018", "nstdb")
 _INTERVAL_LAYERS = ("sense", "recur", "read")
 
 
@@ -68,7 +71,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep-intervals", action="store_true", help="keep the interval network")
     keep = parser.parse_args().keep_intervals
-    paths = [*records("afdb"), *records("ltafdb")]
+    require(*_TIMED, *_RECORDED)
+    paths = [record for database in _TIMED for record in records(database)]
     patients = {record: runs.Patient(read_truth(record)) for record in paths}
     *held_out, network = kept_intervals() if keep else fit_intervals(patients)
     *weighed_out, weighed = fit_weighing(patients, network)
