@@ -1,6 +1,5 @@
 """Signals that break ECG tools, and the frequency, status, gaps and warnings that each must get."""
 
-import itertools
 from functools import cache
 
 import numpy as np
@@ -101,14 +100,10 @@ def test_minutes_of_missing_samples_are_a_gap(value, assume_af):
     assert_right(result, 265)
 
 
+@pytest.mark.parametrize("from_s", [0, 50])
+@pytest.mark.parametrize("lead", [0, 1])
 @pytest.mark.parametrize(
-    ("fault", "lead", "from_s"),
-    [
-        *itertools.product(["dead", "missing", "off", "railed", "copy"], [0, 1], [0, 50]),
-        ("clipping", 0, 50),
-        ("clipping", 1, 0),
-        ("clipping", 1, 50),
-    ],
+    "fault", ["dead", "missing", "off", "railed", "clipping", "copy", "tremor", "square"]
 )
 def test_the_other_lead_carries_on(fault, lead, from_s):
     ecg = af()
@@ -121,6 +116,8 @@ def test_the_other_lead_carries_on(fault, lead, from_s):
         "railed": 0 * times + 5,
         "clipping": np.clip(ecg[:, lead] + 20 * np.sin(2 * np.pi * 0.13 * times), -5, 5),
         "copy": ecg[:, 1 - lead],
+        "tremor": 0.2 * np.sin(2 * np.pi * 4.5 * times) + 0.01 * noise,
+        "square": np.sign(np.sin(2 * np.pi * 9 * times)),
     }[fault][from_s * FS :]
     result = rtaf.analyze(ecg, FS)
     assert len(result.gaps) == 0

@@ -7,13 +7,13 @@ so what is distrusted does not leak into its neighbours, as it would through a h
 
 import numpy as np
 
-from rtaf.stages.buffers import Buffers
+from rtaf.stages.buffers import HOP_ROWS, Buffers
 from rtaf.stages.cancel import Canceller
 from rtaf.stages.jit import Doubles, Flags, Floats, Record, Records, helper, kernel
 from rtaf.stages.ring import mirror, new_ring, slot
 from rtaf.stages.simd import move, short_dot
 from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_RATE, DECIMATION, RATE, WINDOW_HOPS
-from rtaf.stages.vector import total
+from rtaf.stages.vector import fill, total
 
 _LOWPASS_REACH = 9
 _LOWPASS = np.sinc(2 * 19 / RATE * np.arange(-9, 10)) * np.kaiser(19, 3)
@@ -123,6 +123,7 @@ def _band(
     slope: Floats,
     doubt: Floats,
     valid: Flags,
+    set_aside: Flags,
     values: Floats,
     weights: Floats,
     first: int,
@@ -146,6 +147,8 @@ def _band(
             at = slot(start)
             move(values[index, at : at + ATRIAL_HOP], lead.wave[_PAST:])
             _discount_bursts(weights[index, at:], lead)
+            if set_aside[hop % HOP_ROWS, index]:  # or a loose lead's tremor would be the best peak
+                fill(weights[index, at : at + ATRIAL_HOP], 0.0)
             mirror(values[index], start, ATRIAL_HOP)
             mirror(weights[index], start, ATRIAL_HOP)
 
@@ -154,7 +157,7 @@ class AtrialBand:
     """Writes the leads' `values` and `weights` at 40 Hz, in rings with `channels` rows."""
 
     def __init__(self, buffers: Buffers, canceller: Canceller, channels: int) -> None:
-        self._given = (canceller.slope, canceller.doubt, buffers.valid)
+        self._given = (canceller.slope, canceller.doubt, buffers.valid, buffers.set_aside)
         self._leads = np.zeros(buffers.leads, _LEAD)
         self.values = new_ring(channels)
         self.weights = new_ring(channels)

@@ -78,4 +78,6 @@ class Buffers:
         """Once the stream is over, its length in samples. The last hops run with this set."""
         self.beats = np.zeros(BEAT_ROWS, BEAT_ROW)
         self.hops = np.zeros(HOP_ROWS, HOP_ROW)
+        self.set_aside = np.zeros((HOP_ROWS, leads), np.uint8)
+        """1 for a lead that does not look like an ECG in that hop, while another does."""
         self.spectra = np.zeros((HOP_ROWS, len(FREQUENCIES)), np.float32)

@@ -110,6 +110,7 @@ class FlutterKeeper:
         if len(starts) < 4:
             return None
         each = buffers.ecg[:, (starts[:, None] + np.arange(length)) % ring.SIZE].astype(float)
+        each[buffers.set_aside[(end_hop - 1) % HOP_ROWS] > 0] = 0
         return fit_wave(each, cycles[cycles > 0])
 
     def _give_back(self, wave: Wave, hop: int) -> None:
@@ -120,6 +121,7 @@ class FlutterKeeper:
         owner = np.searchsorted(peaks - BEFORE, samples) - 1
         lags = samples - peaks[owner]
         covered = (owner >= 0) & (lags < LENGTH - BEFORE) & buffers.valid[:, samples % ring.SIZE]
+        covered[buffers.set_aside[hop % HOP_ROWS] > 0] = 0
         gains = np.tile(band.gain(HARMONICS * RATE / wave.cycle), 2)
         given = wave.coefficients * gains @ periodic(lags, wave.cycle).T
         values, weights = self._band.values[: buffers.leads], self._band.weights[: buffers.leads]

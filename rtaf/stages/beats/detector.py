@@ -99,6 +99,7 @@ def _detect(
     valid: Flags,
     beats: Records,
     hops: Records,
+    set_aside: Flags,
     first: int,
     stop: int,
 ) -> None:
@@ -111,6 +112,8 @@ def _detect(
         if hop < 0:  # only the samples ahead of the first hop's own
             continue
         vet_leads(channels, ecg, hop)
+        for lead in range(len(ecg)):
+            set_aside[hop % HOP_ROWS, lead] = channels[2 * lead].set_aside
         while drop_artefact(channels, shapes, state.main):
             rank_shapes(state, shapes)
         weigh(channels, state.main)
@@ -151,7 +154,7 @@ def _detect(
 
 
 class BeatDetector:
-    """Writes `beats`, and each hop's `beat_count` and `doubt`.
+    """Writes `beats`, `set_aside`, and each hop's `beat_count` and `doubt`.
 
     Fitting passes its own `networks`, and a `history` long enough to read back every candidate
     and question of a clip.
@@ -175,5 +178,5 @@ class BeatDetector:
     def run(self, first: int, stop: int) -> None:
         buffers = self._buffers
         own = (self.state, self._channels, self._shapes, self.candidates, self.questions)
-        shared = (buffers.ecg, buffers.valid, buffers.beats, buffers.hops)
+        shared = (buffers.ecg, buffers.valid, buffers.beats, buffers.hops, buffers.set_aside)
         _detect(*own, self._networks, *shared, first, stop)

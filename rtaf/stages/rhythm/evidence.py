@@ -74,6 +74,7 @@ def judge_beat(
     weights: Record,
     ecg: Floats,
     valid: Flags,
+    set_aside: Flags,
     beat: Record,
     verdicts: Records,
     count: int,
@@ -90,7 +91,9 @@ def judge_beat(
         earlier.local += _bounded(earlier_odds) - earlier.guess
     if len(leads):
         if not odd:
-            loss = pwaves.observe_beat(state.p_waves, leads, ecg, valid, beat, interval_s)
+            loss = pwaves.observe_beat(
+                state.p_waves, leads, ecg, valid, set_aside, beat, interval_s
+            )
             verdict.local += _P_WORTH * loss
         pwaves.describe_p_waves(state.p_waves, leads, verdict.clues)
         _describe_beats(state, beat, odds, verdict.clues[pwaves.FEATURES :])

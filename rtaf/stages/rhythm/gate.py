@@ -47,6 +47,7 @@ def _gate(
     weights: Records,
     ecg: Floats,
     valid: Flags,
+    set_aside: Flags,
     beats: Records,
     hops: Records,
     assume_af: bool,
@@ -68,7 +69,8 @@ def _gate(
             for number in range(hops[(hop - 1) % HOP_ROWS].beat_count, row.beat_count):
                 beat = beats[number % BEAT_ROWS]
                 if state.chained and beat.position < end:
-                    judge_beat(state, leads, weights[0], ecg, valid, beat, verdicts, episode.count)
+                    signal = (ecg, valid, set_aside[hop % HOP_ROWS])
+                    judge_beat(state, leads, weights[0], *signal, beat, verdicts, episode.count)
                     episodes.add_verdict(episode, verdicts[episode.count % BEAT_ROWS].odds)
                 state.last_position, state.chained = beat.position, True
         else:
@@ -112,6 +114,7 @@ class RhythmGate:
             self._weights,
             buffers.ecg,
             buffers.valid,
+            buffers.set_aside,
             buffers.beats,
             buffers.hops,
             self._assume_af,

@@ -200,7 +200,13 @@ def _forget(lead: Record) -> None:
 
 @helper
 def observe_beat(
-    state: Record, leads: Records, ecg: Floats, valid: Flags, beat: Record, interval_s: float
+    state: Record,
+    leads: Records,
+    ecg: Floats,
+    valid: Flags,
+    set_aside: Flags,
+    beat: Record,
+    interval_s: float,
 ) -> float:
     """Take in a beat of the normal shape. Returns how much worse than usual it matches."""
     peak = int(beat.position + 0.5)
@@ -214,7 +220,8 @@ def observe_beat(
     loss, at, ripple = 0.0, slot(peak - _REACH), _RIPPLE * beat.height + 1e-12
     for index in range(len(leads)):
         _forget(leads[index])
-        if usable and valid[index, at + first * _STEP] and valid[index, at + _REACH]:
+        whole = valid[index, at + first * _STEP] and valid[index, at + _REACH]
+        if usable and whole and not set_aside[index]:
             noise = _take_slopes(ecg[index, at:], state.slopes, first, stop)
             usual = leads[index].match / (leads[index].weight + 0.5)
             match = _compare(state, leads[index], first, stop, ripple * ripple, noise)

@@ -98,7 +98,7 @@ def p_wave_match(p_mv, f_mv, rng):
     beat, features = record(BEAT_ROW), np.zeros(pwaves.FEATURES)
     for peak, interval in zip(peaks[1:], np.diff(peaks), strict=True):
         beat.position, beat.height = peak, 1.0
-        pwaves.observe_beat(state, leads, ecg, valid, beat, interval / 200)
+        pwaves.observe_beat(state, leads, ecg, valid, (False, False), beat, interval / 200)
     pwaves.describe_p_waves(state, leads, features)
     return features[0]
 
