@@ -1,6 +1,6 @@
 """How a cohort scales from one worker to two, locally and on Dask. It needs two idle cores.
 
-python -m bench.cohort [--recordings N] [--hours H]
+python -m bench.cohort [--recordings N] [--hours H] [--rounds N]
 """
 
 import argparse
@@ -63,7 +63,7 @@ def on_dask(cohort: Path, out: Path, workers: int) -> float:
         return timed(cohort, out, client=client)
 
 
-def rows(recordings: int = 24, hours: float = 24.0) -> list[Row]:
+def rows(recordings: int = 24, hours: float = 24.0, rounds: int = 3) -> list[Row]:
     warm_up(Settings())
     table, alone = [], {}
     with tempfile.TemporaryDirectory() as scratch:
@@ -71,13 +71,15 @@ def rows(recordings: int = 24, hours: float = 24.0) -> list[Row]:
         make_cohort(cohort, recordings, hours)
         for name, run in (("local", locally), ("Dask", on_dask)):
             seconds = []
-            for workers in (1, 2):
+            for workers in (1, 2) * rounds:
                 shutil.rmtree(out, ignore_errors=True)
                 seconds.append(run(cohort, out, workers))
-            one, two = seconds
+            # A shared machine's speed drifts, so the middle round stands for them all.
+            pairs = sorted(zip(seconds[::2], seconds[1::2], strict=True), key=lambda p: p[0] / p[1])
+            (one, two), ratios = pairs[rounds // 2], [f"{a / b:.2f}" for a, b in pairs]
             alone[name] = one / recordings
             measure = f"{recordings} recordings of {hours:g} h, two {name} workers against one"
-            beside = f"{two:.1f} s against {one:.1f} s"
+            beside = f"{two:.1f} s against {one:.1f} s; rounds gave {', '.join(ratios)}"
             table.append(
                 Row(measure, f"{one / two:.2f} times", beside, f"{TARGET}", one / two >= TARGET)
             )
@@ -95,4 +97,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--recordings", type=int, default=24)
     parser.add_argument("--hours", type=float, default=24.0)
+    parser.add_argument("--rounds", type=int, default=3)
     print_rows(rows(**vars(parser.parse_args())))
