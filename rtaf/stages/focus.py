@@ -13,10 +13,10 @@ from rtaf.stages.lomb import BINS, GRID
 from rtaf.stages.prominence import PEAK_SHAPE, background, smooth
 from rtaf.stages.simd import combine
 from rtaf.stages.sparse import COMPONENTS, RANK_FLOOR
-from rtaf.stages.timing import ATRIAL_RATE, DECIMATION, WINDOW
+from rtaf.stages.timing import ATRIAL_RATE, ATRIAL_WINDOW
 from rtaf.stages.vector import dot, peak_index, scale
 
-_HALF_BLOCK = WINDOW // DECIMATION // 2
+_HALF_BLOCK = ATRIAL_WINDOW // 2
 _PEAK_REACH = 5
 _MEMORY = 0.7
 _ITERATIONS = 4

@@ -6,8 +6,9 @@ stand higher than the fundamental, and would be reported at twice the true rate.
 
 from rtaf.stages.jit import Floats, helper
 from rtaf.stages.lomb import BINS
+from rtaf.stages.simd import move
 from rtaf.stages.timing import LOW_HZ, STEP_HZ
-from rtaf.stages.vector import copy, fill, ramp, total
+from rtaf.stages.vector import fill, ramp, total
 
 _LOWEST_BIN = round(LOW_HZ / STEP_HZ)
 # A fundamental must be a sure peak itself: this prominent,
@@ -45,7 +46,7 @@ def may_hide_fundamental(power: Floats, floor: Floats, peak: int) -> bool:
 @helper
 def fold(target: Floats, source: Floats, lasting: Floats, explained: Floats) -> None:
     """`target` is the prominence `source`, with harmonics moved to where `lasting` shows a peak."""
-    copy(target, source)
+    move(target, source)
     fill(explained, 0.0)
     edge = edge_bins(lasting)
     fill(explained[:edge], 1.0)

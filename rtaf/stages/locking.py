@@ -10,10 +10,9 @@ import math
 
 from rtaf.stages.buffers import BEAT_ROWS
 from rtaf.stages.jit import Floats, Records, helper
-from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_RATE, DECIMATION, WINDOW_HOPS
+from rtaf.stages.timing import ATRIAL_RATE, ATRIAL_WINDOW, DECIMATION
 from rtaf.stages.vector import ramp
 
-_WINDOW = WINDOW_HOPS * ATRIAL_HOP
 _FEWEST_BEATS = 4
 # Chance gives n beats a locking of about 1 / n. Locked is this, and twice that on top.
 _LOCKED = 0.2
@@ -41,7 +40,7 @@ def beat_sums(
     summed, sizes, done = 0j, 0.0, 0
     for n in range(first, stop):
         peak = beats[n % BEAT_ROWS].position / DECIMATION - start
-        own, end = 0j, min(int(peak) + 1, _WINDOW)
+        own, end = 0j, min(int(peak) + 1, ATRIAL_WINDOW)
         for i in range(done, end):
             own = own * turn + values[i] * weights[i]
         rest, done = step * (peak - end + 1), end

@@ -14,8 +14,9 @@ from rtaf.stages.cancel import Canceller
 from rtaf.stages.jit import Doubles, Floats, Records, helper, kernel
 from rtaf.stages.lomb import BINS
 from rtaf.stages.ring import mirror, slot
+from rtaf.stages.simd import move
 from rtaf.stages.timing import ATRIAL_HOP, HOP, WINDOW_HOPS
-from rtaf.stages.vector import add_scaled, copy, dot, fill, scale, total
+from rtaf.stages.vector import add_scaled, dot, fill, scale, total
 
 
 class _State(NamedTuple):
@@ -41,7 +42,7 @@ def _choose(state: _State, sources: int) -> int:
     work, best, chosen, peak = state.focus_work[0], -1.0, 0, 0
     for row in range(sources + 2):  # the last round measures the winner again
         index = chosen if row > sources else row
-        copy(state.candidate, state.unmixing[index] if index < sources else state.atrial)
+        move(state.candidate, state.unmixing[index] if index < sources else state.atrial)
         peak = focus.find_peak(work, state.candidate, state.spectra)
         if work.prominence[peak] > best:
             best, chosen = work.prominence[peak], index
@@ -79,7 +80,7 @@ def _learn(
             agreement = shares[lead] if abs(shares[lead]) > abs(agreement) else agreement
     if agreement < 0:
         scale(state.candidate, -1.0)
-    copy(state.atrial, state.candidate)
+    move(state.atrial, state.candidate)
     for lead in range(len(slope)):
         shares[lead] = state.atrial[lead] ** 2 * state.whole[lead, lead]
     scale(shares, 1 / (total(shares) + 1e-30))

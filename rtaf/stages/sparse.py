@@ -7,8 +7,9 @@ from rtaf.stages.ica import natural_gradient
 from rtaf.stages.jit import Doubles, Floats, Record, Records, helper
 from rtaf.stages.linalg import mix, orthonormalise, whiten
 from rtaf.stages.ring import slot
+from rtaf.stages.simd import move
 from rtaf.stages.timing import DECIMATION
-from rtaf.stages.vector import copy, dot, fill, scale
+from rtaf.stages.vector import dot, fill, scale
 
 # Twelve leads have rank 8, and what lies under a thousandth of the power is rounding.
 COMPONENTS = 8
@@ -47,8 +48,8 @@ def _transform(work: Record, slope: Floats, weights: Floats, end: int, target: F
     for i in range(_SIGNAL):
         signal[i] = source[i] * trust[np.uint32(i + phase) // np.uint32(DECIMATION)]
     wavelet.decompose(signal, work.coarse, work.details)
-    copy(target[: _STRETCH // 16], work.details[3, wavelet.lead_in(4) :])
-    copy(target[_STRETCH // 16 : 3 * _STRETCH // 32], work.details[4])
+    move(target[: _STRETCH // 16], work.details[3, wavelet.lead_in(4) :])
+    move(target[_STRETCH // 16 : 3 * _STRETCH // 32], work.details[4])
 
 
 @helper

@@ -24,6 +24,7 @@ BEATS_AHEAD = 90
 DECIMATION = 5
 ATRIAL_RATE = RATE // DECIMATION
 ATRIAL_HOP = HOP // DECIMATION
+ATRIAL_WINDOW = WINDOW // DECIMATION
 
 # The most hops that one call of a stage covers. The rings hold these and 30 s of history.
 BATCH_HOPS = 32

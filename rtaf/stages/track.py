@@ -16,7 +16,7 @@ from rtaf.stages.lomb import BINS, GRID, SlidingLomb
 from rtaf.stages.prominence import background, bell, smooth, smooth_peaks
 from rtaf.stages.ring import slot
 from rtaf.stages.simd import move
-from rtaf.stages.timing import ATRIAL_HOP, FREQUENCIES, LOW_HZ, STEP_HZ, WINDOW_HOPS
+from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_WINDOW, FREQUENCIES, LOW_HZ, STEP_HZ, WINDOW_HOPS
 from rtaf.stages.vector import add_scaled, fill, peak_index, ramp, scale, total
 
 _IN_BAND = len(FREQUENCIES)
@@ -25,7 +25,7 @@ _MEMORY = 0.88
 # A huge peak must not be remembered for longer than a merely clear one.
 _LARGEST_MEAN = 20
 # A channel with less trusted signal than this in its window has no spectrum worth the name.
-_FEWEST_SAMPLES = 0.1 * WINDOW_HOPS * ATRIAL_HOP
+_FEWEST_SAMPLES = 0.1 * ATRIAL_WINDOW
 # A lead must be this much clearer to be named as the best. The separated source need not be, as
 # it has the f-waves' full size, and the clearest lead may be a small one.
 _SWITCH = 1.15
@@ -202,7 +202,7 @@ def _track(
             fill(state.belief, 0.0)
         state.windows = _MEMORY * state.windows + 1
         for index in range(len(channels)):
-            usable = total(trust[index, at : at + WINDOW_HOPS * ATRIAL_HOP]) > _FEWEST_SAMPLES
+            usable = total(trust[index, at : at + ATRIAL_WINDOW]) > _FEWEST_SAMPLES
             spectrum = power[hop % len(power), index]
             _measure(channels[index], spectrum, usable, 1 / state.windows, state.scratch)
         _combine(state, channels)

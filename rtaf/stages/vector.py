@@ -16,6 +16,7 @@ def fill(target: NDArray[Any], value: float) -> None:
 
 @helper
 def copy(target: NDArray[Any], source: NDArray[Any]) -> None:
+    """For arrays of different types; `simd.move` serves for one type."""
     for i in range(len(target)):
         target[i] = source[i]
 

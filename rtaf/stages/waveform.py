@@ -17,6 +17,7 @@ from rtaf.stages.simd import combine, move, short_dot
 from rtaf.stages.timing import (
     ATRIAL_HOP,
     ATRIAL_RATE,
+    ATRIAL_WINDOW,
     DECIMATION,
     FREQUENCIES,
     HOP,
@@ -87,7 +88,7 @@ def _design(state: Record, prominence: Floats, rate: float) -> None:
 def _change_channel(state: Record, values: Floats, weights: Floats, channel: int, hop: int) -> None:
     """Go on in another channel, turned over if its f-waves are opposite to the last one's."""
     agreement, at = 0.0, slot((hop + 1 - WINDOW_HOPS) * ATRIAL_HOP)
-    for i in range(at, at + WINDOW_HOPS * ATRIAL_HOP):
+    for i in range(at, at + ATRIAL_WINDOW):
         trust = weights[channel, i] * weights[state.channel, i]
         agreement += trust * values[channel, i] * values[state.channel, i]
     if agreement < 0 and hop >= WINDOW_HOPS:

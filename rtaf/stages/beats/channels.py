@@ -11,8 +11,9 @@ import numpy as np
 from rtaf.stages.buffers import SHAPES
 from rtaf.stages.jit import Flags, Floats, Record, Records, helper
 from rtaf.stages.ring import slot
+from rtaf.stages.simd import move
 from rtaf.stages.timing import ECG_AHEAD, HOP
-from rtaf.stages.vector import copy, dot
+from rtaf.stages.vector import dot
 
 SPAN = 4 * HOP
 # Envelopes have one value for this many samples.
@@ -94,8 +95,8 @@ def floor_of(envelope: Floats) -> float:
 def split_bands(sharp: Record, broad: Record, ecg: Floats, hop: int) -> None:
     """Add a hop of one lead. Both filters are second differences, peaking at 23 and 10 Hz."""
     x = ecg[slot(origin(hop) + SPAN - HOP - 12) :]
-    copy(sharp.band[:-HOP], sharp.band[HOP:])
-    copy(broad.band[:-HOP], broad.band[HOP:])
+    move(sharp.band[:-HOP], sharp.band[HOP:])
+    move(broad.band[:-HOP], broad.band[HOP:])
     fresh = sharp.band[-HOP:]
     for i in range(HOP):
         fresh[i] = (x[i + 12] - x[i + 8]) + (x[i + 12] - x[i + 16])
@@ -108,8 +109,8 @@ def split_bands(sharp: Record, broad: Record, ecg: Floats, hop: int) -> None:
 
 @helper
 def extend_envelope(channel: Record, valid: Flags, hop: int) -> None:
-    copy(channel.energy[:-HOP_STEPS], channel.energy[HOP_STEPS:])
-    copy(channel.envelope[: KNOWN - HOP_STEPS], channel.envelope[HOP_STEPS:])
+    move(channel.energy[:-HOP_STEPS], channel.energy[HOP_STEPS:])
+    move(channel.envelope[: KNOWN - HOP_STEPS], channel.envelope[HOP_STEPS:])
     x, energy = channel.band[-HOP:], channel.energy[-HOP_STEPS - 4 :]
     for i in range(HOP_STEPS):
         at = STEP * i
