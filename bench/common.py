@@ -1,8 +1,9 @@
-"""What the benchmarks share: where the recordings are, and how results are printed."""
+"""What the benchmarks share: where the recordings are, timing, and how results are printed."""
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,18 @@ def data_folder() -> Path:
 def records(database: str) -> list[Path]:
     """The WFDB records of a database, without their extension."""
     return sorted(path.with_suffix("") for path in (data_folder() / database).glob("*.hea"))
+
+
+def best_time(
+    work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """The seconds that the quickest of several runs took."""
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return min(times)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -4,14 +4,12 @@ This process is the amplifier and the listener. It needs Linux, two cores and a 
 """
 
 import argparse
-import os
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +18,7 @@ import numpy as np
 import psutil
 
 from bench.common import Row, print_rows
+from bench.loopback import keep_lsl_on_loopback
 from rtaf.session import warm_up
 from rtaf.settings import Settings
 from rtaf.sources.lsl.library import load_pylsl, open_outlet
@@ -30,23 +29,6 @@ from rtaf.stages.timing import HOP_S
 MIB = 1 << 20
 DEADLINE_S = 120
 CHUNK_S = 0.02
-
-# Without multicast, liblsl finds only the outlets within its port range.
-LOOPBACK = """\
-[ports]
-IPv6 = disable
-PortRange = {ports}
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-AddressesOverride = {{127.0.0.1}}
-Interfaces = {{127.0.0.1}}
-[lab]
-KnownPeers = {{127.0.0.1}}
-SessionID = {session}
-[log]
-level = -3
-"""
 
 
 class Amplifier:
@@ -236,10 +218,7 @@ PARTS = {part.__name__: part for part in (latency, footprint, week, beds)}
 
 def rows(parts=tuple(PARTS), scale=1.0) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        settings = Path(folder, "lsl_api.cfg")
-        ports = 160 if "beds" in parts else 32
-        settings.write_text(LOOPBACK.format(ports=ports, session=uuid.uuid4().hex))
-        os.environ["LSLAPICFG"] = str(settings)
+        keep_lsl_on_loopback(Path(folder), 160 if "beds" in parts else 32, log_level=-3)
         warm_up(Settings())
         return [row for part in parts for row in PARTS[part](scale)]
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.signal
 
 from bench import methods_aftdb
-from bench.common import Row, data_folder, print_rows, print_table, records
+from bench.common import Row, best_time, data_folder, print_rows, print_table, records
 from bench.methods_signals import four_lead_mixture, sawtooth
 from bench.mixtures import CONDITIONS, mixtures
 from rtaf import InputError, RtafWarning
@@ -104,12 +104,7 @@ def unfiltered_ica(ecg, truth):
 
 
 def cpu_time(excerpt, method):
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        excerpt.atrial(method)
-        times.append(time.process_time() - start)
-    return min(times)
+    return best_time(lambda: excerpt.atrial(method), clock=time.process_time)
 
 
 def wavelets(show):

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import wfdb
 
-from bench.common import Row, print_rows
+from bench.common import Row, best_time, print_rows
 from bench.sample_files import write_edf, write_ishne, write_xdf
 from rtaf import open_source
 from rtaf.batch import BEAT_DTYPE, Batch, update_dtype
@@ -31,17 +31,8 @@ HOURS = 24
 TARGET_S = 1.0
 
 
-def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def _cost(work: Callable[[], object]) -> tuple[float, str]:
-    seconds = _seconds(work)
+    seconds = best_time(work, clock=time.process_time)
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -83,7 +74,8 @@ def _reading(folder: Path) -> Iterator[Row]:
         seconds, result = _cost(partial(_read, path, len(day)))
         beside = ""
         if path.suffix == ".hea":
-            beside = f"wfdb: {_seconds(partial(_read_with_wfdb, path, len(day)), 1):.2f} s"
+            theirs = best_time(partial(_read_with_wfdb, path, len(day)), 1, time.process_time)
+            beside = f"wfdb: {theirs:.2f} s"
         yield Row(f"Read a day of {name}", result, beside, f"{TARGET_S:g} s", seconds < TARGET_S)
     hours = {
         "CSV": write_signal(folder / "hour.csv", hour, FS, ["II", "V1"])[0],

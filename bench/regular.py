@@ -41,9 +41,7 @@ def flutter_rows():
 
 
 def sinus_row():
-    free = [
-        r for r in records("mitdb") if not np.isin(read_truth(r).rhythms, ("AFIB", "AFL")).any()
-    ]
+    free = [record for record in records("mitdb") if not read_truth(record).has_af_or_flutter]
     shares = np.array([np.isfinite(_frequencies(record)).mean() for record in free])
     worst = ", ".join(f"{free[i].name}: {shares[i]:.0%}" for i in np.argsort(-shares)[:3])
     measure = f"Updates with a value in mitdb's {len(free)} records without AF"

@@ -145,7 +145,7 @@ def holter_rows(listing=None) -> Iterator[Row]:
         for found, its_seconds, its_onsets in zip(both, seconds, onsets, strict=True):
             its_seconds.append(_seconds(found, truth))
             its_onsets += _onsets(found, truth)
-        if record.parent.name == "mitdb" and not np.isin(truth.rhythms, ("AFIB", "AFL")).any():
+        if record.parent.name == "mitdb" and not truth.has_af_or_flutter:
             updates = result.updates
             given = np.isfinite(updates["frequency"])
             false_updates.append([given.mean(), both[1].covers(updates["time"]).mean()])

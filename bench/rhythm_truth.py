@@ -24,6 +24,10 @@ class Truth(NamedTuple):
     changes: np.ndarray
     rhythms: np.ndarray
 
+    @property
+    def has_af_or_flutter(self):
+        return np.isin(self.rhythms, ("AFIB", "AFL")).any()
+
     def labels(self, times, unscored=("AFL", "")):
         rhythm = self.rhythms[np.searchsorted(self.changes, times, "right") - 1]
         return np.where(np.isin(rhythm, unscored), UNSCORED, rhythm == "AFIB").astype(np.int8)

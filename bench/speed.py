@@ -16,7 +16,7 @@ import scipy.signal
 
 import rtaf
 from bench import baselines
-from bench.common import Row, print_rows, print_table, records
+from bench.common import Row, best_time, print_rows, print_table, records
 from rtaf.analysis import run
 from rtaf.settings import Settings
 from rtaf.sinks.signal_file import write_signal
@@ -33,15 +33,6 @@ peak = lambda: open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
 atexit.register(lambda: print(peak(), file=sys.stderr))
 runpy.run_module("rtaf", run_name="__main__")
 """
-
-
-def best_time(work, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def command(*words, **environment):
