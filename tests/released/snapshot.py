@@ -24,6 +24,7 @@ from rtaf.session import Session
 from rtaf.settings import Settings
 from rtaf.sinks.recorder import Recorder
 from rtaf.sources.base import SourceInfo
+from rtaf.study.corrections import Corrections
 
 # What the docs show beside the exported names, and the types that those take and give.
 DOCUMENTED = [
@@ -39,6 +40,7 @@ DOCUMENTED = [
     "rtaf.sources.base.SourceInfo",
     "rtaf.sources.simulator.Simulator",
     "rtaf.sources.simulator.simulate",
+    "rtaf.study.corrections.Corrections",
     "rtaf.summary.Summary",
     "rtaf.cohort.Row",
 ]
@@ -104,10 +106,17 @@ def heading(path):
 
 
 def write_folders():
-    """A results, a cohort and a recording folder in the current one, from simulated data."""
+    """A results, a cohort and a recording folder and corrections, here, from simulated data."""
     run("simulate", "input/patient", "--duration", 40, "--fs", FS)
     run("analyze", "input/patient", "--out", "results")
     run("batch", "input", "--out", "cohort", "--workers", 1)
+    Corrections(
+        rejected=((0, 12),),
+        added=((30, 36, "flutter"),),
+        excluded=((20, 22),),
+        marks=((25, "flecainide, 2 mg/kg"),),
+        recording="patient",
+    ).write("corrections.json")
 
     ecg = rtaf.open_source("input/patient").read().astype(np.float32)
     recorder = Recorder(Path("recording"), "bed", "serial")

@@ -11,10 +11,11 @@ import wfdb
 
 import rtaf
 from rtaf.cohort.plan import folder_name
+from rtaf.study.corrections import Corrections
 from tests.released.snapshot import FS, run
 
 
-@pytest.fixture(params=["0.1.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0"])
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).with_name(request.param), tmp_path / "study")
 
@@ -65,3 +66,18 @@ def test_a_cohort_goes_on_in_its_folder(stored):
     assert (row.error, row.folder) == ("", folder.name)
     assert list(after)[: len(before)] == list(before)
     assert float(after["frequency"]) == pytest.approx(float(before["frequency"]), abs=0.1)
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_corrections_open_whole_and_are_applied(release):
+    stored = Path(__file__).with_name(release)
+    corrections = Corrections.read(stored / "corrections.json")
+    assert corrections.rejected == ((0, 12),)
+    assert corrections.added == ((30, 36, "flutter"),)
+    assert corrections.excluded == ((20, 22),)
+
+    result = rtaf.analyze(stored / "input/patient", corrections=stored / "corrections.json")
+    assert result.episodes["start"][0] == 12
+    assert result.gaps.tolist() == [(20, 2)]
+    assert result.marks.tolist() == [(25, "flecainide, 2 mg/kg")]
+    assert result.flutter_burden * 38 == pytest.approx(6, abs=1.25)
