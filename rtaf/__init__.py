@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         Update,
     )
     from rtaf.extraction import Extraction, extract, residual
+    from rtaf.scoring import Score, score
     from rtaf.sources import open_source
     from rtaf.sources.lsl.discovery import list_streams
     from rtaf.sources.lsl.source import LslSource
@@ -52,6 +53,7 @@ __all__ = [
     "Rhythm",
     "RtafError",
     "RtafWarning",
+    "Score",
     "SettingsError",
     "SourceError",
     "Status",
@@ -63,6 +65,7 @@ __all__ = [
     "measure",
     "open_source",
     "residual",
+    "score",
     "simulate",
 ]
 
@@ -78,6 +81,7 @@ _EXPORTS = {
     "study.measures": ("measure",),
     "summary.change": ("Change",),
     "cohort": ("analyze_cohort",),
+    "scoring": ("Score", "score"),
     "sources": ("open_source",),
     "sources.lsl.discovery": ("list_streams",),
     "sources.lsl.source": ("LslSource",),

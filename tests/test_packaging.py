@@ -16,7 +16,7 @@ PACKAGE = PROJECT / "rtaf"
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"cohort", "live"},
+    {"cohort", "live", "scoring"},
     {"analysis"},
     {"views"},
     {"study"},
