@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import wfdb
 
+from rtaf.scoring import Score, score_beats
+from rtaf.scoring.matching import remainder
 from rtaf.stages.beats import BeatDetector
 from rtaf.stages.beats.quality import Quality
 from rtaf.stages.buffers import BEAT_ROWS, HOP_ROWS, Buffers
@@ -28,6 +30,9 @@ class Annotated(NamedTuple):
     symbols: np.ndarray
     unscored: list[tuple[float, float]]
     """Spans of ventricular flutter."""
+
+    def score(self, found: np.ndarray) -> Score:
+        return score_beats(self.times, found, remainder([(0, np.inf)], self.unscored))
 
 
 def read_annotated(record: Path, annotator: str = "atr") -> Annotated:

@@ -1,29 +1,38 @@
-"""Beat detection, beside sleepecg, NeuroKit2 and wfdb's XQRS: python -m bench.beats
+"""Beat detection, beside sleepecg, NeuroKit2 and wfdb's XQRS: python -m bench.validation beats
 
-Each record is run with networks that were fitted without its patient. The peers take one lead, the
-first, and see the whole record at once.
+The peers take one lead, the first, and see the whole record at once.
 """
 
-import argparse
 import csv
 import warnings
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
-from bench.beat_scoring import (
-    HELD_OUT_WEIGHTS,
-    count_errors,
-    fold_of,
-    pair_up,
-    read_annotated,
-    run_stages,
-)
-from bench.common import Row, data_folder, print_rows, records
-from rtaf.stages.buffers import ECTOPIC, NOISE, NORMAL, OK
-from rtaf.stages.timing import RATE
+import rtaf
+from bench.beat_scoring import read_annotated
+from bench.sections import Headline, Side, Table, by_patient, scored
+from rtaf.scoring.matching import pair_up
+
+DATABASES = ("mitdb", "cpsc2021", "svdb_more", "qtdb")
+_read = cache(read_annotated)
+
+
+@cache
+def _beats(record: Path, leads: int) -> np.ndarray:
+    return rtaf.analyze(_read(record).ecg[:, :leads], _read(record).fs).beats
+
+
+def _ours(record: Path, leads: int) -> np.ndarray:
+    return _beats(record, leads)["time"]
+
+
+def _peer(record: Path, detect) -> np.ndarray:
+    read = _read(record)
+    with warnings.catch_warnings(action="ignore"):
+        return np.asarray(detect(read.ecg[:, 0].astype(float), read.fs)) / read.fs
 
 
 def _sleepecg(lead, fs):
@@ -44,84 +53,57 @@ def _xqrs(lead, fs):
     return processing.xqrs_detect(lead, fs, verbose=False)
 
 
-PEERS = {"sleepecg": _sleepecg, "NeuroKit2": _neurokit, "XQRS": _xqrs}
-_read = cache(read_annotated)
+DETECTORS = {
+    "rtaf, both leads": partial(_ours, leads=2),
+    "rtaf, first lead": partial(_ours, leads=1),
+    "sleepecg": partial(_peer, detect=_sleepecg),
+    "NeuroKit2": partial(_peer, detect=_neurokit),
+    "XQRS": partial(_peer, detect=_xqrs),
+}
 
 
-def _held_out(record: Path) -> np.ndarray:
-    with np.load(HELD_OUT_WEIGHTS) as stored:
-        return stored["networks"][fold_of(record)]
+def annotated(side: Side, *databases: str) -> list[Path]:
+    return [record for record in side.records(*databases) if record.with_suffix(".atr").exists()]
 
 
-@cache
-def _beats(record: Path, leads: int) -> np.ndarray:
-    read = _read(record)
-    return run_stages(read.ecg[:, :leads], read.fs, _held_out(record))[0]
+def _pooled(records: list[Path], detect):
+    return by_patient({record: _read(record).score(detect(record)) for record in records})
 
 
-def _percentages(paths: list[Path], find) -> tuple[float, float]:
-    right, missed, false = sum(count_errors(_read(path), find(path)) for path in paths)
-    return 100 * right / (right + missed), 100 * right / (right + false)
-
-
-def _peer_times(peer, record: Path) -> np.ndarray:
-    read = _read(record)
-    with warnings.catch_warnings(action="ignore"):
-        return np.asarray(peer(read.ecg[:, 0].astype(float), read.fs)) / read.fs
-
-
-def _detection_rows(name: str, paths: list[Path], target: tuple[float, float], peers: bool):
-    text = "Se {:.2f}%, PPV {:.2f}%".format
-    beside = [
-        f"{label}: " + text(*_percentages(paths, lambda path, peer=peer: _peer_times(peer, path)))
-        for label, peer in (PEERS.items() if peers else ())
-    ]
-    both = _percentages(paths, lambda path: _beats(path, 2)["position"] / RATE)
-    first = _percentages(paths, lambda path: _beats(path, 1)["position"] / RATE)
-    met = both[0] >= target[0] and both[1] >= target[1]
-    yield Row(f"Beats, {name}", text(*both), "", "Se {:g}%, PPV {:g}%".format(*target), met)
-    yield Row(f"Beats, {name}, first lead alone", text(*first), "; ".join(beside))
-
-
-def _kind_row(paths: list[Path]) -> Row:
+def _kind_rows(records: list[Path]) -> Iterator[tuple[str, str]]:
     symbols, kinds = [], []
-    for path in paths:
-        labelled, found = pair_up(_read(path).times, _beats(path, 2)["position"] / RATE)
-        symbols.append(_read(path).symbols[labelled])
-        kinds.append(_beats(path, 2)["kind"][found])
+    for record in records:
+        labelled, found = pair_up(_read(record).times, _ours(record, 2))
+        symbols.append(_read(record).symbols[labelled])
+        kinds.append(_beats(record, 2)["kind"][found])
     symbols, kinds = np.concatenate(symbols), np.concatenate(kinds)
-    ventricular = np.mean(kinds[np.isin(symbols, list("VE"))] == ECTOPIC)
-    usual = np.mean(kinds[np.isin(symbols, list("NLRA/"))] == NORMAL)
-    result = f"{ventricular:.1%} of ventricular beats ectopic, {usual:.1%} of usual beats normal"
-    return Row("Kinds of beat, mitdb", result)
+    for name, labels, kind in (("Ventricular", "VE", "ectopic"), ("Other", "NLRAS/", "normal")):
+        share = np.mean(kinds[np.isin(symbols, list(labels))] == kind)
+        yield f"{name} beats called `{kind}`", f"{share:.1%}"
 
 
-def _noise_row() -> Row:
-    folder, shares = data_folder() / "cinc2017", {True: [], False: []}
-    with (folder / "rhythms.csv").open() as file:
-        for row in csv.DictReader(file):
-            ecg, fields = wfdb.rdsamp(str(folder / row["record"]))
-            status = run_stages(ecg, fields["fs"])[1]["status"]
-            shares[row["rhythm"] == "noise"] += (
-                status[np.isin(status, (OK, NOISE))] == NOISE
-            ).tolist()
-    result = (
-        f"{np.mean(shares[True]):.0%} in its noise class, {np.mean(shares[False]):.1%} elsewhere"
-    )
-    return Row("Windows called noise, cinc2017", result)
+def _noise_rows(records: list[Path]) -> Iterator[tuple[str, str]]:
+    with (records[0].parent / "rhythms.csv").open() as file:
+        noisy = {row["record"] for row in csv.DictReader(file) if row["rhythm"] == "noise"}
+    for name, labelled in (("strips labelled noisy", True), ("other strips", False)):
+        chosen = [record for record in records if (record.name in noisy) == labelled]
+        status = np.concatenate([rtaf.analyze(record).updates["status"] for record in chosen])
+        share = np.mean(status[~np.isin(status, ("warming up", "no signal"))] == "noise")
+        yield f"Updates called `noise` in cinc2017's {name}", f"{share:.1%}"
 
 
-def rows(peers: bool = True) -> list[Row]:
-    return [
-        *_detection_rows("mitdb", records("mitdb"), (99.8, 99.8), peers),
-        *_detection_rows("cpsc2021", records("cpsc2021"), (99.8, 99.8), peers),
-        *_detection_rows("nstdb 118e06", [data_folder() / "nstdb" / "118e06"], (97, 95), peers),
-        _kind_row(records("mitdb")),
-        _noise_row(),
-    ]
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--no-peers", action="store_true", help="skip the slow part")
-    print_rows(rows(peers=not parser.parse_args().no_peers))
+def validation(side: Side) -> Iterator[Table | Headline]:
+    records = annotated(side, *DATABASES)
+    pooled = _pooled(records, DETECTORS["rtaf, both leads"])
+    about = f"{len(pooled.recordings)} patients of mitdb, cpsc2021, svdb and qtdb"
+    yield scored("Beats: sensitivity", pooled, "beat_sensitivity", "{:.2%}", about)
+    yield scored("Beats: positive predictive value", pooled, "beat_ppv", "{:.2%}", about)
+    rows = [*_kind_rows(records), *_noise_rows(side.records("cinc2017"))]
+    yield Table("kinds", ("Figure", "Share"), rows)
+    groups = {name.removesuffix("_more"): annotated(side, name) for name in DATABASES}
+    rows = []
+    for name, detect in DETECTORS.items():
+        scores = (_pooled(group, detect) for group in groups.values())
+        rows.append((name, *(f"{one.beat_sensitivity:.2%}, {one.beat_ppv:.2%}" for one in scores)))
+    header = (f"{name}, {len(group)} records" for name, group in groups.items())
+    yield Table("detectors", ("Detector", *header), rows)

@@ -42,11 +42,13 @@ def best_time(
     return min(times)
 
 
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = (header, ["---"] * len(header), *rows)
+    return "".join("| " + " | ".join(map(str, cells)) + " |\n" for cells in lines)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print in Markdown, as the docs hold it."""
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-    print()
+    print(markdown(header, rows), flush=True)
 
 
 def print_rows(rows: Iterable[Row]) -> None:

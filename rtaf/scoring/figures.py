@@ -97,7 +97,7 @@ class Score:
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """Each figure's 95% interval, by resampling the pooled scores. It takes two or more.
+        """Each figure's 95% interval, by resampling the pooled scores; NaN if they do not vary.
 
         Resampling cannot show a fault that never came, so the interval of a count is widened to
         the exact one that independent events would have.
@@ -124,7 +124,8 @@ class Score:
             if not math.isnan(self[name]):
                 resampled = np.nanquantile([total[name] for total in totals], _TAILS)
                 bounds = [*resampled, *exact.get(name, ())]
-                found[name] = float(np.nanmin(bounds)), float(np.nanmax(bounds))
+                low, high = float(np.nanmin(bounds)), float(np.nanmax(bounds))
+                found[name] = (low, high) if low < high else found[name]
         return found
 
     def __getitem__(self, name: str) -> Any:

@@ -98,3 +98,5 @@ def test_no_fault_in_a_day_does_not_prove_that_there_are_none():
 
 def test_one_recording_has_no_interval():
     assert np.isnan(Score.pooled([Score(true_beats=5)]).intervals["beat_ppv"]).all()
+    pooled = Score.pooled([Score(onset_errors=(2.0,)), Score(), Score()])
+    assert np.isnan(pooled.intervals["onset_error"]).all()
