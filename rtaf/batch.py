@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaf.events import Beat, EpisodeEnd, EpisodeStart, Event, Gap, Mark, Update
+from rtaf.stages.buffers import VERDICT_ROW
 from rtaf.stages.timing import FREQUENCIES, RATE, WIDE_FREQUENCIES
 
 Table = NDArray[Any]
@@ -36,6 +37,7 @@ def update_dtype(lead_chars: int) -> np.dtype[np.void]:
             ("second_frequency", "f8"),
             ("interference", "U16"),
             ("interference_frequency", "f8"),
+            ("af_probability", "f8"),
         ]
     )
 
@@ -85,6 +87,8 @@ class Batch:
     residual: Trace | None = None
     """With `signals` and `auto`: (samples, leads) in mV, the ECG less its QRST and its baseline,
     and otherwise unfiltered. It covers the same time as `signals.atrial`."""
+    verdicts: Table = field(default_factory=lambda: np.empty(0, VERDICT_ROW))
+    """One row for each update, for `smoothed` and `explained` of `rtaf.stages.rhythm`."""
 
     def events(self) -> list[Event]:
         """The events in the order in which they became known."""

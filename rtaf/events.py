@@ -38,6 +38,17 @@ class Interference(StrEnum):
     MOTION = "electrode motion"
 
 
+class Reason(StrEnum):
+    """Why an episode starts or ends where it does. Only the first two were seen to happen."""
+
+    ONSET = "onset"
+    TERMINATION = "termination"
+    RECORDING = "recording"
+    SIGNAL = "signal"
+    UNCLEAR = "unclear"
+    USER = "user"
+
+
 @dataclass(frozen=True, slots=True)
 class Beat:
     """A heartbeat, timed at its R peak."""
@@ -81,6 +92,8 @@ class Update:
     """One of `Interference`. Unless `status` is `interference`, the value was found despite it."""
     interference_frequency: float = float("nan")
     """Hz of that interference, if it has a rate: of the line, the steps or the tremor."""
+    af_probability: float = float("nan")
+    """The chance of AF or flutter, from what is known so far; NaN where nothing was judged."""
 
     @property
     def fpm(self) -> float:
@@ -94,6 +107,8 @@ class EpisodeStart:
 
     type: ClassVar[str] = "episode_start"
     time: float
+    reason: str = Reason.ONSET.value
+    """`onset` if it was seen to begin; else `recording`, `signal`, `unclear` or `user`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,6 +120,8 @@ class EpisodeEnd:
     frequency: float = float("nan")
     rhythm: str = Rhythm.AF.value
     """`af` or `flutter`: whichever filled most of it."""
+    reason: str = Reason.TERMINATION.value
+    """`termination` if it was seen to end; else `recording`, `signal`, `unclear` or `user`."""
 
 
 @dataclass(frozen=True, slots=True)

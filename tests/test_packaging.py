@@ -27,6 +27,7 @@ LAYERS = [
     {"batch", "settings"},
     {"methods"},
     {"stages"},
+    {"models"},
     {"kernels"},
     {"events", "safe"},
     {"errors"},

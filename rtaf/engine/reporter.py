@@ -3,12 +3,13 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rtaf.batch import BEAT_DTYPE, Batch, Signals, Table, Trace, update_dtype
 from rtaf.errors import RtafWarning
-from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Interference, Rhythm, Status
+from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Interference, Reason, Rhythm, Status
 from rtaf.kernels import ring
 from rtaf.settings import MIN_RATE_HZ
 from rtaf.stages.buffers import (
@@ -29,6 +30,7 @@ from rtaf.summary.tally import EpisodeTally
 _STATUS_NAMES = np.array([status.value for status in Status])
 _RHYTHM_NAMES = np.array([rhythm.value for rhythm in Rhythm])
 _INTERFERENCE_NAMES = np.array([kind.value for kind in Interference])
+_REASONS = [reason.value for reason in Reason]
 _KIND_NAMES = np.array(KIND_NAMES)
 
 # A QRS outside these heights, in mV, means that the samples are in some other unit.
@@ -67,8 +69,8 @@ class Reporter:
         self._lead_names = np.array([*leads, "separated", ""])
         self._update_dtype = update_dtype(max(map(len, self._lead_names)))
         self._hops_taken = self._beats_taken = self._atrial_gathered = 0
-        tables = (buffers.hops, buffers.beats, buffers.wide_spectra)
-        self._hops, self._beats, self._spectra = map(_Gathered, tables)
+        tables = (buffers.hops, buffers.beats, buffers.wide_spectra, buffers.verdicts)
+        self._hops, self._beats, self._spectra, self._verdicts = map(_Gathered, tables)
         self._beat_counts = buffers.hops["beat_count"]
         self._signals: list[Signals] = []
         self._residuals: list[Trace] = []
@@ -80,6 +82,7 @@ class Reporter:
     def gather(self, first: int, stop: int) -> None:
         self._hops.copy_until(stop)
         self._spectra.copy_until(stop)
+        self._verdicts.copy_until(stop)
         self._beats.copy_until(int(self._beat_counts[(stop - 1) % HOP_ROWS]))
         if self._buffers.signals:
             self._signals.append(self._read_signals(first * HOP, stop * HOP))
@@ -107,6 +110,7 @@ class Reporter:
             signals=self._joined_signals(),
             wide_spectra=spectra,
             residual=_joined_traces(self._residuals) if self._residuals else None,
+            verdicts=self._verdicts.take()[:whole],
         )
         self._residuals.clear()
         self._hops_taken += len(rows)
@@ -134,7 +138,7 @@ class Reporter:
         updates["confidence"] = np.where(given, rows["confidence"], 0)
         for name in ("frequency", "amplitude", "concentration"):
             updates[name] = np.where(given, rows[name], np.nan)
-        for name in ("heart_rate", "af", "quality", "analysable"):
+        for name in ("heart_rate", "af", "quality", "analysable", "af_probability"):
             updates[name] = rows[name]
         updates["rhythm"] = _RHYTHM_NAMES[rhythm]
         second = np.where(given & self._screened, rows["second_frequency"], np.nan)
@@ -160,16 +164,17 @@ class Reporter:
                 self._episode.add(updates[done:row])
             if row < len(rows):
                 time = float(self._seconds(rows["af_changed"][row]))
-                events.append((row, self._toggle(time if end_s is None else min(time, end_s))))
+                time = time if end_s is None else min(time, end_s)
+                events.append((row, self._toggle(time, _REASONS[rows["af_reason"][row]])))
             done = row
         if end_s is not None and self._episode is not None:
-            events.append((len(rows), self._toggle(end_s)))
+            events.append((len(rows), self._toggle(end_s, Reason.RECORDING.value)))
         return events
 
-    def _toggle(self, time: float) -> EpisodeStart | EpisodeEnd:
+    def _toggle(self, time: float, reason: str) -> EpisodeStart | EpisodeEnd:
         self._last_change = time = max(time, self._last_change)
         ended, self._episode = self._episode, None if self._episode else EpisodeTally()
-        return ended.end(time) if ended else EpisodeStart(time)
+        return replace(ended.end(time), reason=reason) if ended else EpisodeStart(time, reason)
 
     def _read_signals(self, start: int, stop: int) -> Signals:
         buffers = self._buffers

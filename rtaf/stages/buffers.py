@@ -16,6 +16,9 @@ OK, WARMING_UP, NO_AF, NOISE, NO_SIGNAL, NO_PEAK, UNCLEAR, INTERFERENCE = range(
 UNDECIDED, AF, FLUTTER, OTHER = range(4)
 MAINS, LINE, WALKING, TREMOR, MOTION = range(1, 6)
 
+# Codes for `af_reason`, in the order of `rtaf.events.Reason`.
+ONSET, TERMINATION, RECORDING, SIGNAL, DOUBT, USER = range(6)
+
 NORMAL, ECTOPIC, UNKNOWN = range(3)
 KIND_NAMES = ("normal", "ectopic", "unknown")
 
@@ -65,7 +68,18 @@ HOP_ROW = np.dtype(
         # From the rhythm stage:
         ("af", "?"),  # whether an episode of AF or flutter is open
         ("af_changed", "f8"),  # where `af` differs from the last hop's: the sample it changed at
+        ("af_reason", "i8"),  # and why
         ("rhythm", "i8"),
+        ("af_probability", "f8"),  # NaN where nothing was judged
+    ],
+    align=True,
+)
+
+# What the rhythm stage believes at a hop, and on what grounds.
+VERDICT_ROW = np.dtype(
+    [
+        ("chances", "f4", 4),  # of silent atria, AF, flutter and another rhythm; or NaN
+        ("clues", "f4", 96),  # the first of these are its classifier's inputs
     ],
     align=True,
 )
@@ -96,6 +110,7 @@ class Buffers:
         """Once the stream is over, its length in samples. The last hops run with this set."""
         self.beats = np.zeros(BEAT_ROWS, BEAT_ROW)
         self.hops = np.zeros(HOP_ROWS, HOP_ROW)
+        self.verdicts = np.zeros(HOP_ROWS, VERDICT_ROW)
         self.set_aside = np.zeros((HOP_ROWS, leads), np.uint8)
         """1 for a lead that does not look like an ECG in that hop, while another does."""
         self.wide_spectra = np.zeros((HOP_ROWS, len(WIDE_FREQUENCIES)), np.float32)

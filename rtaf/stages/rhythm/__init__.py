@@ -7,5 +7,7 @@ docs/rhythm.md explains the method.
 
 from rtaf.stages.rhythm.gate import RhythmGate
 from rtaf.stages.rhythm.given import GivenEpisodes
+from rtaf.stages.rhythm.hindsight import smoothed
+from rtaf.stages.rhythm.reasons import Explanation, explained
 
-__all__ = ["GivenEpisodes", "RhythmGate"]
+__all__ = ["Explanation", "GivenEpisodes", "RhythmGate", "explained", "smoothed"]

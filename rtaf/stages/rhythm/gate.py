@@ -6,7 +6,17 @@ from rtaf.kernels.jit import Flags, Floats, Record, Records, helper, kernel
 from rtaf.kernels.network import Network, load, room_for
 from rtaf.kernels.simd import move
 from rtaf.kernels.vector import fill
-from rtaf.stages.buffers import BEAT_ROWS, HOP_ROWS, NO_SIGNAL, WARMING_UP, Buffers
+from rtaf.stages.buffers import (
+    BEAT_ROWS,
+    HOP_ROWS,
+    NO_SIGNAL,
+    ONSET,
+    RECORDING,
+    SIGNAL,
+    TERMINATION,
+    WARMING_UP,
+    Buffers,
+)
 from rtaf.stages.rhythm import episodes, evidence
 from rtaf.stages.rhythm.evidence import CLUES, EVIDENCE, VERDICT, judge_beat
 from rtaf.stages.rhythm.model import load_weights
@@ -70,6 +80,7 @@ def _gate(
     room: Floats,
     peaks: Records,
     clues: Floats,
+    beliefs: Records,
     ecg: Floats,
     valid: Flags,
     set_aside: Flags,
@@ -116,6 +127,15 @@ def _gate(
                 episodes.change(episode, episode.start)
         elif episode.reading and (undecided or not padded):
             episodes.decide(episode, verdicts, now, padded)
+        if episode.af:
+            row.af_reason = ONSET if episode.changed > episode.start else SIGNAL
+            row.af_reason = row.af_reason if episode.changed else RECORDING
+        else:
+            row.af_reason = TERMINATION if episode.reading else SIGNAL
+        chance = 1 / (1 + np.exp(-episode.odds)) if episode.reading and whole else np.nan
+        chances, named = beliefs[hop % HOP_ROWS].chances, episode.flutter > 0
+        chances[0], chances[1], chances[2] = 0 * chance, chance * (not named), chance * named
+        chances[3], row.af_probability = 1 - chance, chance
         row.af, row.af_changed = episode.af, episode.changed
         row.rhythm = episodes.rhythm(episode, row, assume_af)
         move(clues[hop % HOP_ROWS], state.clues)
@@ -143,6 +163,7 @@ class RhythmGate:
             *(np.zeros(1, episodes.EPISODE), np.zeros(BEAT_ROWS, VERDICT)),
             *(load_weights(), network, room_for(network)),
             *(screen.verdicts if screen else np.zeros(1, screener.VERDICT), self.clues),
+            buffers.verdicts,
             *(buffers.ecg, buffers.valid, buffers.set_aside, buffers.beats, buffers.hops),
         )
 

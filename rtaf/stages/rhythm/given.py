@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtaf.errors import SettingsError
-from rtaf.stages.buffers import AF, FLUTTER, HOP_ROWS, OTHER, UNDECIDED, Buffers
+from rtaf.stages.buffers import AF, FLUTTER, HOP_ROWS, OTHER, UNDECIDED, USER, Buffers
 from rtaf.stages.timing import HOP_S, RATE
 
 # An episode of no stated rhythm is AF or flutter, as the rhythm stage finds it.
@@ -56,4 +56,5 @@ class GivenEpisodes:
         found = np.where(table["rhythm"][rows] == FLUTTER, FLUTTER, AF)
         table["rhythm"][rows] = np.where(self._codes[span] == _EITHER, found, self._codes[span])
         table["af"][rows] = self._af[span]
+        table["af_reason"][rows] = USER
         table["af_changed"][rows] = (self._changed[span] - skipped_s) * RATE
