@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from rtaf.engine import Engine
     from rtaf.events import (
         Beat,
+        ChangeReading,
         EpisodeEnd,
         EpisodeStart,
         Event,
         Gap,
         Interference,
         Mark,
+        MarkDeleted,
         Rhythm,
         Status,
         Update,
@@ -39,6 +41,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Beat",
     "Change",
+    "ChangeReading",
     "Engine",
     "EpisodeEnd",
     "EpisodeStart",
@@ -49,6 +52,7 @@ __all__ = [
     "Interference",
     "LslSource",
     "Mark",
+    "MarkDeleted",
     "Result",
     "Rhythm",
     "RtafError",
@@ -75,7 +79,7 @@ _EXPORTS = {
     "engine": ("Engine",),
     "events": (
         *("Beat", "EpisodeEnd", "EpisodeStart", "Event", "Gap", "Mark", "Update"),
-        *("Interference", "Rhythm", "Status"),
+        *("ChangeReading", "Interference", "MarkDeleted", "Rhythm", "Status"),
     ),
     "extraction": ("Extraction", "extract", "residual"),
     "study.measures": ("measure",),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaf.events import Beat, EpisodeEnd, EpisodeStart, Event, Gap, Mark, Update
+from rtaf.events import Beat, Event, Rare, Update
 from rtaf.stages.buffers import VERDICT_ROW
 from rtaf.stages.timing import FREQUENCIES, RATE, WIDE_FREQUENCIES
 
@@ -77,7 +77,7 @@ class Batch:
     """One row for each update: power on `FREQUENCIES`, in units that depend on the method."""
     beats_before: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     """For each update, how many of `beats` were known when it was made."""
-    others: tuple[tuple[int, EpisodeStart | EpisodeEnd | Gap | Mark], ...] = ()
+    others: tuple[tuple[int, Rare], ...] = ()
     """The rare events in order, each with the row of the update that it precedes."""
     signals: Signals | None = None
     wide_spectra: NDArray[np.float32] = field(

@@ -142,4 +142,34 @@ class Mark:
     note: str
 
 
-Event = Beat | Update | EpisodeStart | EpisodeEnd | Gap | Mark
+@dataclass(frozen=True, slots=True)
+class MarkDeleted:
+    """The user took back the mark with this time and note. If it was amended, a `Mark` follows."""
+
+    type: ClassVar[str] = "mark_deleted"
+    time: float
+    note: str
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeReading:
+    """The frequency of late, less that before a mark, as it is known at `time`."""
+
+    type: ClassVar[str] = "change"
+    time: float
+    difference: float
+    """Hz; NaN if too little is known, and then `note` says why."""
+    low: float
+    high: float
+    """The interval. It allows for being read every 30 s, so it is wider than that of one look."""
+    mark: float
+    """The time of the mark."""
+    baseline: float
+    """Hz before the mark."""
+    conversion: float
+    """Seconds from the mark to the first termination after it; NaN if there has been none."""
+    note: str
+
+
+Rare = EpisodeStart | EpisodeEnd | Gap | Mark | MarkDeleted | ChangeReading
+Event = Beat | Update | Rare

@@ -1,9 +1,11 @@
 """One engine joined to its sinks."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from queue import SimpleQueue
 from types import TracebackType
 
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rtaf.batch import Batch
 from rtaf.engine import Engine
-from rtaf.events import Mark
+from rtaf.events import Mark, MarkDeleted
 from rtaf.settings import Settings
 from rtaf.sinks import Context, Link, Sink
 from rtaf.sources.base import Source, SourceInfo
@@ -42,11 +44,13 @@ class Session:
         self.summary = Summary(settings.method, plan)
         self._info, self._settings = info, settings
         self._sinks = list(sinks)
-        self._marks: SimpleQueue[Mark] = SimpleQueue()
+        self.now: Callable[[], float] = partial(getattr, self.engine, "time")
+        """The present on the signal's axis. A live stream's runs on while no samples come."""
+        self._marks: SimpleQueue[Batch] = SimpleQueue()
         self._recorded_marks = deque(info.marks)
 
     def __enter__(self) -> "Session":
-        context = Context(self._info, self._settings, self.summary, self.mark)
+        context = Context(self._info, self._settings, self.summary, self.mark, self.amend)
         with ExitStack() as opened:
             for sink in self._sinks:
                 sink.open(context)
@@ -86,13 +90,17 @@ class Session:
 
     def mark(self, note: str) -> None:
         """Mark the present moment. Safe from any thread; it goes out with the next block."""
-        self._marks.put(Mark(self.engine.time, note))
+        self.amend(None, Mark(self.now(), note))
+
+    def amend(self, old: Mark | None, new: Mark | None) -> None:
+        """Delete a mark, add one at any time, or both at once. Safe from any thread."""
+        self._marks.put(amendment(old, new))
 
     def _deliver(self, batch: Batch, last: bool = False) -> None:
         if self._recorded_marks and (last or len(batch.updates)):
-            batch = self._with_marks(batch, self.engine.time if last else batch.updates["time"][-1])
+            batch = self._with_marks(batch, math.inf if last else batch.updates["time"][-1])
         while not self._marks.empty():
-            self._write(Batch(others=((0, self._marks.get()),)))
+            self._write(self._marks.get())
         if len(batch.updates) or len(batch.beats) or batch.others or batch.signals:
             self._write(batch)
 
@@ -108,6 +116,11 @@ class Session:
         self.summary.add(batch, self.engine.time)
         for sink in self._sinks:
             sink.write(batch)
+
+
+def amendment(old: Mark | None, new: Mark | None) -> Batch:
+    events = (old and MarkDeleted(old.time, old.note), new)
+    return Batch(others=tuple((0, event) for event in events if event))
 
 
 def run(

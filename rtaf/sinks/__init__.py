@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from rtaf.batch import Batch
+from rtaf.events import Mark
 from rtaf.settings import Settings
 from rtaf.sources.base import Source, SourceInfo
 from rtaf.summary import Summary
@@ -37,6 +38,8 @@ class Context:
     """Already includes a batch when the sink gets that batch."""
     mark: Callable[[str], None]
     """Marks the present moment with a note. Safe to call from any thread."""
+    amend: Callable[[Mark | None, Mark | None], None] = lambda old, new: None
+    """Deletes the first mark and adds the second, which may be of an earlier time. Likewise."""
 
 
 class Sink:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtaf.batch import Batch, update_dtype
-from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark, Rhythm, Status, Update
+from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark, Rare, Rhythm, Status, Update
 from rtaf.safe.text import printable
 from rtaf.sources.files.bedside import past_events
 from rtaf.stages.timing import HOP_S
@@ -57,7 +57,7 @@ class Course:
             if self.last > SPANS_S[-1]:
                 self._past = None
 
-    def _add_event(self, event: EpisodeStart | EpisodeEnd | Gap | Mark) -> None:
+    def _add_event(self, event: Rare) -> None:
         if isinstance(event, EpisodeStart):
             self.af_since = event.time
         elif isinstance(event, EpisodeEnd) and self.af_since is not None:

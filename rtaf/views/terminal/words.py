@@ -4,7 +4,17 @@ import math
 import textwrap
 from collections.abc import Sequence
 
-from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark, Rhythm, Status, Update
+from rtaf.events import (
+    EpisodeEnd,
+    EpisodeStart,
+    Gap,
+    Mark,
+    MarkDeleted,
+    Rare,
+    Rhythm,
+    Status,
+    Update,
+)
 from rtaf.safe.text import printable
 from rtaf.sources.base import SourceInfo
 from rtaf.summary import Summary
@@ -62,7 +72,7 @@ def update_line(update: Update, assume_af: bool, truth: float | None) -> str:
     return "; ".join([line, *notes(update)])
 
 
-def event_line(event: EpisodeStart | EpisodeEnd | Gap | Mark) -> str:
+def event_line(event: Rare) -> str:
     match event:
         case EpisodeStart():
             what = "AF or flutter began"
@@ -74,6 +84,8 @@ def event_line(event: EpisodeStart | EpisodeEnd | Gap | Mark) -> str:
             what = f"gap of {event.duration:.1f} s"
         case Mark():
             what = f"mark: {printable(event.note)}"
+        case MarkDeleted():
+            what = f"mark deleted: {printable(event.note)}"
     return f"{clock(event.time):>8}  {what}"
 
 
