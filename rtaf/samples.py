@@ -1,15 +1,24 @@
-"""Checks the arrays that callers hand in."""
+"""Checks the arrays that callers hand in, and the unit that they are in."""
 
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtaf.errors import InputError
+from rtaf.errors import InputError, SettingsError
 from rtaf.settings import MAX_LEADS
 
 # Twice the rate of the fastest ventricles.
 _CLOSEST_BEATS_S = 0.1
+# Micro comes as the micro sign, as Greek mu, as either one's UTF-8 read as Latin-1, or as a
+# character that a code page lost.
+_SPELLINGS = (
+    (1e3, re.compile(r"v|volts?|в")),
+    (1.0, re.compile(r"m ?v|milli[ -]?volts?|мв|毫伏")),
+    (1e-3, re.compile(r"(u|μ|âμ|î¼|mc|\?|\ufffd+) ?v(olts?)?|mi[ck]ro[ -]?(v|volts?)|мкв|微伏")),
+    (1e-6, re.compile(r"nv|nano[ -]?volts?")),
+)
 
 
 def as_columns(block: ArrayLike, leads: int | None = None) -> NDArray[Any]:
@@ -58,3 +67,20 @@ def as_beats(times: ArrayLike) -> NDArray[np.float64]:
             f"{seconds[close[0]]:.3f} s is followed by {seconds[close[0] + 1]:.3f} s"
         )
     return seconds
+
+
+def bare_unit(unit: str | None) -> str:
+    return (unit or "").strip().strip("[]()'\"\0").strip().casefold()
+
+
+def millivolts_per(unit: str | None) -> float | None:
+    """How many millivolts one `unit` is; None if it is blank, or no voltage."""
+    name = bare_unit(unit)
+    return next((scale for scale, spelling in _SPELLINGS if spelling.fullmatch(name)), None)
+
+
+def chosen_scale(units: str) -> float:
+    """The factor that makes millivolts of samples in the unit that the user names."""
+    if not (isinstance(units, str) and (scale := millivolts_per(units))):
+        raise SettingsError(f"unknown unit {units!r}; give --units as V, mV, uV or nV")
+    return scale

@@ -1,12 +1,17 @@
 """Writes files whole or not at all, and never over an input."""
 
+import errno
+import io
 import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from rtaf.errors import SettingsError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -14,7 +19,7 @@ def atomic(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> Iterato
     """Gives an empty file to fill, which becomes `path` if the block ends without an exception.
 
     Missing folders are made. Raises `SettingsError` on entry if `path` cannot be written, or is
-    one of `inputs`.
+    one of `inputs`. An `OSError` from writing or replacing the file names `path`.
     """
     target = Path(os.path.realpath(path))
     refuse_overwrite([Path(path)], inputs)
@@ -35,8 +40,29 @@ def atomic(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> Iterato
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(target)
+    except OSError as error:
+        unnamed = error.filename is None and error.errno in (*NO_ROOM, errno.EIO, errno.EROFS)
+        if not unnamed and str(error.filename) != str(draft):
+            raise
+        cause = error.strerror
+        if isinstance(error, PermissionError):
+            cause = f"{cause}; close it if it is open in another program, such as Excel"
+        raise OSError(error.errno, cause, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+class _NamedFile(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, self.name) from None
+
+
+def open_draft(draft: Path) -> BinaryIO:
+    """Opens a draft for writing. Among several that are open, a failure names the right one."""
+    return io.BufferedWriter(_NamedFile(draft, "w"))
 
 
 def refuse_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

@@ -2,6 +2,9 @@
 
 import re
 
+# Windows takes these for devices, in any case and with any extension.
+_RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
 
 def printable(text: str) -> str:
     """The text with control characters replaced, so that it cannot steer a terminal or a log."""
@@ -16,4 +19,5 @@ def csv_text(text: str) -> str:
 
 def file_name(text: str, longest: int = 60) -> str:
     """The text as one harmless path component, which is also a valid WFDB record name."""
-    return re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:longest] or "unnamed"
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:longest] or "unnamed"
+    return f"{name}_" if _RESERVED.fullmatch(name) else name

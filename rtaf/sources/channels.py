@@ -9,8 +9,9 @@ from numbers import Integral
 
 from rtaf.errors import RtafWarning, SettingsError, SourceError
 from rtaf.safe.text import printable
+from rtaf.samples import millivolts_per
 from rtaf.settings import MAX_LEADS, MAX_RATE_HZ
-from rtaf.sources.units import may_be_voltage, millivolts_per
+from rtaf.sources.units import may_be_voltage
 
 _LONGEST_NAME = 60
 _MOST_LISTED = 40

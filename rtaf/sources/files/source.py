@@ -7,13 +7,14 @@ from datetime import datetime, time
 import numpy as np
 
 from rtaf.errors import InputError
+from rtaf.samples import millivolts_per
 from rtaf.settings import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ
 from rtaf.sources.base import BLOCK_VALUES, Block, Source, SourceInfo, steps
 from rtaf.sources.files.electrodes import pick_leads
 from rtaf.sources.files.gaps import Placement
 from rtaf.sources.files.reader import Recording, Track
 from rtaf.sources.span import select_span
-from rtaf.sources.units import millivolts_per, scale_to_millivolts
+from rtaf.sources.units import scale_to_millivolts
 
 RATE_TOLERANCE = 0.01
 

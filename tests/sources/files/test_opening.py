@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rtaf
 from bench.sample_files import write_edf, write_ishne, write_xdf, write_xdf_streams, xdf_stream
 from rtaf import RtafWarning, SettingsError, SourceError, open_source
+from rtaf.samples import millivolts_per
 from rtaf.sinks.signal_file import write_signal
 from rtaf.sources.base import Source
 from rtaf.sources.channels import Channel, channel_names, pick_ecg
 from rtaf.sources.files.search import find_recordings
 from rtaf.sources.simulator import simulate
-from rtaf.sources.units import millivolts_per
 
 
 def in_every_format(folder, ecg):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rtaf.samples import millivolts_per
 from rtaf.sources.channels import Channel, is_ecg, is_familiar, is_other_signal
 from rtaf.sources.files.tables import cells as cell
 from rtaf.sources.files.tables.names import (
@@ -15,7 +16,6 @@ from rtaf.sources.files.tables.names import (
     seconds_per,
 )
 from rtaf.sources.files.timeline import Stamps
-from rtaf.sources.units import millivolts_per
 
 _SAMPLED_CELLS = 20_000
 _SAMPLED_ROWS = 4000

@@ -2,8 +2,8 @@
 
 import re
 
+from rtaf.samples import millivolts_per
 from rtaf.sources.channels import Channel
-from rtaf.sources.units import millivolts_per
 
 _SECONDS_PER = (
     (1.0, re.compile(r"s|secs?|seconds?|sek|sekunden?|secondes?|segundos?")),

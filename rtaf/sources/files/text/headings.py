@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rtaf.samples import millivolts_per
 from rtaf.sources.channels import Channel, is_ecg, is_familiar
 from rtaf.sources.files.tables.cells import DATE, kind_of
 from rtaf.sources.files.tables.names import (
@@ -14,7 +15,6 @@ from rtaf.sources.files.tables.names import (
     seconds_per,
 )
 from rtaf.sources.files.text.dialect import SPACES, cells_of, is_comment, is_error_code, split
-from rtaf.sources.units import millivolts_per
 
 _MOST_LINES = 30
 

@@ -10,10 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, time
 
+from rtaf.samples import millivolts_per
 from rtaf.sources.channels import Channel, is_familiar, is_lead_name
 from rtaf.sources.files.tables.cells import clean, clock_of, is_iso, kind_of
 from rtaf.sources.files.tables.names import is_birth_name, name_and_unit, seconds_per
-from rtaf.sources.units import millivolts_per
 
 # Of a longer preamble, this many lines at each end are read.
 _MOST_LINES = 500

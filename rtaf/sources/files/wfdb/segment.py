@@ -7,11 +7,11 @@ import numpy as np
 
 from rtaf.errors import SourceError
 from rtaf.safe.text import printable
+from rtaf.samples import millivolts_per
 from rtaf.sources.base import Block, steps
 from rtaf.sources.files.reader import calibrate
 from rtaf.sources.files.wfdb.header import NULL, Header, Signal
 from rtaf.sources.files.wfdb.storage import FORMATS, SignalFile, open_signal_file
-from rtaf.sources.units import millivolts_per
 
 
 class _Lead(NamedTuple):
