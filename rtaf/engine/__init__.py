@@ -12,7 +12,7 @@ from rtaf.engine.reporter import Reporter
 from rtaf.engine.warming import warm
 from rtaf.errors import InputError
 from rtaf.events import Event, Gap
-from rtaf.samples import as_beats, as_columns
+from rtaf.samples import as_beats, as_columns, chosen_scale
 from rtaf.settings import Settings, checked_leads, checked_rate
 from rtaf.stages import Stage
 from rtaf.stages.beats import BeatDetector, Quality
@@ -98,6 +98,7 @@ class Engine:
             `af`, `flutter` or `unclear` after them. Outside them the status is `no AF`.
         beats: Your own, in place of those that rtaf finds: seconds from the first sample, in order
             and at least 0.1 s apart. They are reported at these very times.
+        units: `V`, `mV`, `uV` or `nV`: what the samples are in, if not mV. Results are in mV.
     """
 
     def __init__(
@@ -111,9 +112,11 @@ class Engine:
         without: Sequence[str] = (),
         beats: ArrayLike | None = None,
         episodes: _Spans | None = None,
+        units: str | None = None,
     ) -> None:
         self.fs = checked_rate(fs)
         self.leads = checked_leads(leads)
+        self._scale = 1.0 if units is None else chosen_scale(units)
         self.settings = Settings(method, bool(assume_af), tuple(without))
         self._buffers = Buffers(len(self.leads), signals)
         self._input = Conditioner(self._buffers, self.fs)
@@ -137,7 +140,7 @@ class Engine:
         return self._input.received / self.fs + self._buffers.skipped_hops * HOP_S
 
     def push(self, block: ArrayLike) -> list[Event]:
-        """Take `(samples,)` or `(samples, leads)` in mV, NaN for missing. Returns what is new."""
+        """Take `(samples,)` or `(samples, leads)`, NaN for missing. Returns what is new."""
         batch = self.feed(block)
         return [] if batch is _NOTHING else batch.events()
 
@@ -154,6 +157,8 @@ class Engine:
         if self._end_s is not None:
             raise InputError("this engine was flushed; make a new one for more samples")
         samples = as_columns(block, len(self.leads))
+        if self._scale != 1:
+            samples = samples * np.float64(self._scale)
         if self._input.received + len(samples) < self._next_due:
             self._input.append(samples)
             return _NOTHING
