@@ -59,7 +59,7 @@ def _pipeline(
     if "templates" not in without:
         yield LateStart(FlutterKeeper(buffers, band))
     if separate:
-        yield LateStart(Separator(canceller, band))
+        yield LateStart(Separator(band))
     series: AtrialBand | GapFiller = band
     if "filling" not in without:
         yield LateStart(series := GapFiller(band))

@@ -1,6 +1,6 @@
 """Takes the leads' residuals, and gives one more channel: the separated atrial source.
 
-wavelet -> sparse, ica -> focus -> separator
+focus -> separator
 """
 
 from rtaf.stages.separate.separator import Separator

@@ -13,23 +13,18 @@ from rtaf.kernels.ring import mirror, slot
 from rtaf.kernels.simd import move
 from rtaf.kernels.vector import add_scaled, dot, fill, scale, total
 from rtaf.stages.cancel.band import AtrialBand
-from rtaf.stages.cancel.canceller import Canceller
-from rtaf.stages.separate import focus, sparse
+from rtaf.stages.separate import focus
 from rtaf.stages.spectrum.fourier import WAVES, fourier
 from rtaf.stages.spectrum.lomb import BINS
-from rtaf.stages.timing import ATRIAL_HOP, HOP, WINDOW_HOPS
+from rtaf.stages.timing import ATRIAL_HOP, WINDOW_HOPS
 
 
 class _State(NamedTuple):
-    unmixing: Floats  # (components, leads), carried from block to block
     atrial: Floats  # the weight of each lead in the source
     shares: Floats  # each lead's part in the source's noise
-    near: Floats  # the leads' covariance around the atrial peak
-    whole: Floats  # and over the whole band
+    slices: Floats  # the leads' covariance in each slice of the spectrum, over the last blocks
     # Scratch:
-    sparse_work: Records
-    focus_work: Records
-    coefficients: Floats
+    work: Records
     spectra: Floats
     covariance: Doubles
     whitening: Floats
@@ -38,50 +33,28 @@ class _State(NamedTuple):
 
 
 @helper
-def _choose(state: _State, sources: int) -> int:
-    """Put the source with the most prominent peak in `candidate`; the last block's competes too."""
-    work, best, chosen, peak = state.focus_work[0], -1.0, 0, 0
-    for row in range(sources + 2):  # the last round measures the winner again
-        index = chosen if row > sources else row
-        move(state.candidate, state.unmixing[index] if index < sources else state.atrial)
-        peak = focus.find_peak(work, state.candidate, state.spectra)
-        if work.prominence[peak] > best:
-            best, chosen = work.prominence[peak], index
-    return peak
-
-
-@helper
-def _learn(
-    state: _State, slope: Floats, values: Floats, weights: Floats, waves: Floats, end_hop: int
-) -> None:
-    scratch = (state.covariance, state.whitening, state.colouring)
-    sources = sparse.unmix(
-        state.sparse_work,
-        slope,
-        weights,
-        end_hop * HOP,
-        state.coefficients,
-        *scratch,
-        state.unmixing,
-    )
-    if not sources:
-        return
-    at, work = slot((end_hop - WINDOW_HOPS) * ATRIAL_HOP), state.focus_work[0]
-    for lead in range(len(slope)):
+def _learn(state: _State, values: Floats, weights: Floats, waves: Floats, end_hop: int) -> None:
+    at, work = slot((end_hop - WINDOW_HOPS) * ATRIAL_HOP), state.work[0]
+    leads, shares = len(state.atrial), state.shares
+    for lead in range(leads):
         fourier(state.spectra[lead], values[lead, at:], weights[lead, at:], waves, work.room)
-    peak, shares = _choose(state, sources), state.shares
-    focus.accumulate(work, state.spectra, peak, state.near, state.whole)
-    focus.sharpen(work, state.candidate, state.near, state.whole, *scratch, shares)
+    focus.flatten(work, state.spectra)
+    focus.accumulate(state.slices, state.spectra)
+    scratch = (state.covariance, state.whitening, state.colouring)
+    if not focus.concentrate(work, state.slices, *scratch, state.candidate, shares):
+        return
     # The sign is kept from block to block, and at first is that of the strongest lead.
     agreement = dot(state.atrial, shares)
     if not agreement:
-        for lead in range(len(slope)):
+        for lead in range(leads):
             agreement = shares[lead] if abs(shares[lead]) > abs(agreement) else agreement
     if agreement < 0:
         scale(state.candidate, -1.0)
     move(state.atrial, state.candidate)
-    for lead in range(len(slope)):
-        shares[lead] = state.atrial[lead] ** 2 * state.whole[lead, lead]
+    fill(shares, 0.0)
+    for lead in range(leads):
+        for index in range(focus.SLICES):
+            shares[lead] += state.atrial[lead] ** 2 * state.slices[index, lead, lead]
     scale(shares, 1 / (total(shares) + 1e-30))
 
 
@@ -105,44 +78,34 @@ def _apply(atrial: Floats, shares: Floats, values: Floats, weights: Floats, star
 
 @kernel
 def _separate(
-    state: _State,
-    slope: Floats,
-    values: Floats,
-    weights: Floats,
-    waves: Floats,
-    first: int,
-    stop: int,
+    state: _State, values: Floats, weights: Floats, waves: Floats, first: int, stop: int
 ) -> None:
     for hop in range(first, stop):
         # The first block is worked on at once, and gets the weights learned on itself.
         if hop % WINDOW_HOPS == 0 and hop != WINDOW_HOPS:
-            _learn(state, slope, values, weights, waves, max(hop, WINDOW_HOPS))
+            _learn(state, values, weights, waves, max(hop, WINDOW_HOPS))
         _apply(state.atrial, state.shares, values, weights, hop * ATRIAL_HOP)
 
 
 class Separator:
     """Writes the source into the channel after the leads, in the band's `values` and `weights`."""
 
-    def __init__(self, canceller: Canceller, band: AtrialBand) -> None:
-        leads = len(canceller.slope)
+    def __init__(self, band: AtrialBand) -> None:
+        leads = len(band.values) - 1
 
         def zeros(*shape: int) -> Floats:
             return np.zeros(shape, np.float32)
 
-        self._given = (canceller.slope, band.values, band.weights, WAVES)
+        self._given = (band.values, band.weights, WAVES)
         self._state = _State(
-            unmixing=zeros(sparse.COMPONENTS, leads),
             atrial=zeros(leads),
             shares=zeros(leads),
-            near=zeros(leads, leads),
-            whole=zeros(leads, leads),
-            sparse_work=np.zeros(1, sparse.WORK),
-            focus_work=np.zeros(1, focus.WORK),
-            coefficients=zeros(leads, sparse.COEFFICIENTS),
+            slices=zeros(focus.SLICES, leads, leads),
+            work=np.zeros(1, focus.WORK),
             spectra=zeros(leads, 2 * BINS),
             covariance=np.zeros((leads, leads)),
-            whitening=zeros(sparse.COMPONENTS, leads),
-            colouring=zeros(sparse.COMPONENTS, leads),
+            whitening=zeros(focus.COMPONENTS, leads),
+            colouring=zeros(focus.COMPONENTS, leads),
             candidate=zeros(leads),
         )
 

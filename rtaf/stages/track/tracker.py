@@ -1,8 +1,7 @@
 """Follows the atrial peak from window to window, and withholds it when it is not clear.
 
-Each channel's spectrum is divided by its background, and the channels are averaged by how clear a
-peak they have lately shown. A forward-only hidden Markov model picks
-the peak. The value itself comes from the present window alone, so the tracker adds no lag.
+A forward-only hidden Markov model picks the peak in the channels' pooled spectrum. The value itself
+comes from the present window alone, so the tracker adds no lag.
 """
 
 import math
@@ -11,22 +10,16 @@ import numpy as np
 
 from rtaf.kernels.jit import Doubles, Floats, Record, Records, helper, kernel
 from rtaf.kernels.simd import move
-from rtaf.kernels.vector import add_scaled, fill, peak_index, ramp, scale, total
+from rtaf.kernels.vector import fill, peak_index, ramp, scale, total
 from rtaf.stages.buffers import HOP_ROWS, Buffers
 from rtaf.stages.screen.screener import Screen
-from rtaf.stages.spectrum.lomb import BINS, LOWEST_HZ, bin_of
-from rtaf.stages.spectrum.prominence import HIGH, LOW, bell, smooth, smooth_peaks
-from rtaf.stages.timing import SLOWEST_HZ, STEP_HZ, WIDE_LOW_HZ, WINDOW_HOPS
-from rtaf.stages.track import harmonics
+from rtaf.stages.spectrum.lomb import BINS, LOWEST_HZ
+from rtaf.stages.spectrum.prominence import HIGH, LOW, bell, smooth
+from rtaf.stages.timing import SLOWEST_HZ, STEP_HZ, WINDOW_HOPS
+from rtaf.stages.track import harmonics, pooling
 
-_SHOWN = bin_of(WIDE_LOW_HZ)
 # The lasting prominence remembers about 10 s beyond the window.
 _MEMORY = 0.88
-# A huge peak must not be remembered for longer than a merely clear one.
-_LARGEST_MEAN = 20
-# A lead must be this much clearer to be named as the best. The separated source need not be, as
-# it has the f-waves' full size, and the clearest lead may be a small one.
-_SWITCH = 1.15
 
 # From hop to hop the frequency drifts by about 0.15 Hz. With these chances it steps up to 1.5 Hz
 # from the likeliest value, or jumps anywhere.
@@ -53,73 +46,29 @@ _TAKES_OVER = 1.25
 _ONE_OF_TWO = 0.5
 
 # Windows with no f-waves at all seldom reach these; see `_confidence`.
-_LEAST_PROMINENCE = 3.5
+_LEAST_PROMINENCE = 3.8
 _LEAST_LEAD = 1.4
 _LEAST_BELIEF = 0.6
+_PAST_SHARE = 0.6
+# Chance seldom puts a peak just where the last values lay. So a peak there may be this much lower,
+# once they have had this confidence.
+_SAME_HZ, _RELIEF, _ASSURED = 0.4, 1.3, 0.15
 # A fitted flutter wave makes a perfect peak even if the fit is wrong, so it earns only this share.
 _FITTED = 0.8
 
-_CHANNEL = np.dtype(
-    [
-        ("ratio", "f4", BINS),
-        ("lasting", "f4", BINS),
-        ("clarity", "f8"),
-    ],
-    align=True,
-)
 _STATE = np.dtype(
     [
         ("belief", "f4", BINS),
-        ("ratio", "f4", BINS),  # these two are averaged over the channels
-        ("lasting", "f4", BINS),
-        ("present", "f4", BINS),  # `ratio`, smoothed
-        ("evidence", "f4", BINS),  # `present`, with harmonics folded in
-        ("record", "f4", BINS),  # `lasting`, with harmonics folded in
+        ("pool", pooling.POOL),
+        ("evidence", "f4", BINS),  # the pool's `present`, with harmonics folded in
+        ("record", "f4", BINS),  # its `lasting`, with harmonics folded in
         ("scratch", "f4", BINS),
         ("windows", "f8"),  # how many the lasting prominence has averaged
         ("last_hz", "f8"),  # the latest value
-        ("best", "i8"),
-        ("separated", "i8"),  # the source's channel, if there is one
+        ("assurance", "f8"),  # the mean confidence of the last hops
     ],
     align=True,
 )
-
-
-@helper
-def _measure(
-    channel: Record, power: Floats, floor: Floats, slow: int, rate: float, scratch: Floats
-) -> None:
-    """Update one channel's prominence."""
-    ratio, lasting = channel.ratio, channel.lasting
-    for k in range(_SHOWN, BINS):
-        ratio[k] = power[k] / floor[k]
-    summed = total(ratio[min(slow - 3, LOW) if slow else LOW :])
-    scale(ratio, min(_LARGEST_MEAN * (BINS - LOW) / (summed + 1e-9), 1.0))
-    for k in range(LOW * (slow == 0)):  # or drift would spill into the band
-        ratio[k] = min(ratio[k], np.float32(_LARGEST_MEAN))
-    smooth_peaks(scratch, ratio)
-    for k in range(BINS):
-        lasting[k] += np.float32(rate) * (scratch[k] - lasting[k])
-    edge = harmonics.drift_edge(lasting, slow)
-    highest = lasting[edge + peak_index(lasting[edge:HIGH])]
-    channel.clarity = max(highest - 1, 0.05) ** 2 / max(highest, 1.0) if summed else 0.0
-
-
-@helper
-def _combine(state: Record, channels: Records) -> None:
-    clarity = 1e-30
-    for index in range(len(channels)):
-        clarity += channels[index].clarity
-        margin = 1.0 if index == state.separated else _SWITCH
-        if channels[index].clarity > margin * channels[state.best].clarity:
-            state.best = index
-    fill(state.ratio, 0.0)
-    fill(state.lasting, 0.0)
-    for index in range(len(channels)):
-        share = channels[index].clarity / clarity
-        add_scaled(state.ratio, channels[index].ratio, share)
-        add_scaled(state.lasting, channels[index].lasting, share)
-    smooth_peaks(state.present, state.ratio)
 
 
 @helper
@@ -157,13 +106,16 @@ def _confidence(state: Record, middle: float, second: float) -> float:
     own, rival, belief = 0.0, 1.0, 0.0
     for k in range(HIGH):
         # A peak that has left the present window neither vouches for itself nor rivals another.
-        height = (state.evidence[k] + min(state.record[k], 2 * state.evidence[k])) / 2
+        past = min(state.record[k], 2 * state.evidence[k])
+        height = state.evidence[k] + _PAST_SHARE * (past - state.evidence[k])
         own = max(own, height if abs(k - middle) <= 3 else 0.0)
         distance = min(abs(k - middle), abs(k - second))
         rival = max(rival, height * ramp(distance, *_RIVAL_RAMP) * (distance >= _RIVAL_BINS))
         belief += state.belief[k] if distance <= 6 else 0.0
     # A first window has no past to bear it out, and has had no time to build up belief.
-    needed = _LEAST_PROMINENCE * (1 + 0.2 / state.windows)
+    needed = _LEAST_PROMINENCE * (1 + 0.1 / state.windows)
+    if abs(LOWEST_HZ + STEP_HZ * middle - state.last_hz) < _SAME_HZ:
+        needed -= _RELIEF * min(state.assurance / _ASSURED, 1.0)
     belief = min(belief * max(4 / state.windows, 1.0), 1.0)
     if own < needed or own < _LEAST_LEAD * rival or belief < _LEAST_BELIEF:
         return 0.0
@@ -242,7 +194,7 @@ def _read_peak(
 ) -> None:
     """Write the row's frequencies and confidence."""
     peak, second, chance = _choose(state, verdict, peak_index(state.belief))
-    middle = centre(state.ratio, floor, peak)
+    middle = centre(state.pool.ratio, floor, peak)
     row.frequency, row.second_frequency = LOWEST_HZ + STEP_HZ * middle, np.nan
     if np.isnan(chance):
         chance = 0.0 if row.interference else 1.0
@@ -251,7 +203,7 @@ def _read_peak(
     sure = sure and not harmonics.may_hide_fundamental(power, floor, round(middle))
     row.confidence = _confidence(state, middle, second) * chance if sure else 0.0
     if second >= 0:
-        row.second_frequency = LOWEST_HZ + STEP_HZ * centre(state.ratio, floor, second)
+        row.second_frequency = LOWEST_HZ + STEP_HZ * centre(state.pool.ratio, floor, second)
         row.confidence *= _ONE_OF_TWO
 
 
@@ -274,27 +226,26 @@ def _track(
         row, place = hops[hop % HOP_ROWS], hop % len(powers)
         power, floor, verdict = powers[place], floors[place], verdicts[place]
         if not remember:
-            state.windows = state.last_hz = 0
+            state.windows = state.last_hz = state.assurance = 0
             fill(state.belief, 0.0)
         state.windows = _MEMORY * state.windows + 1
-        slow, rate = _slow_peak(verdict, row.flutter_hz, state.last_hz), 1 / state.windows
-        for index in range(len(channels)):
-            _measure(channels[index], power[index], floor[index], slow, rate, state.scratch)
-        _combine(state, channels)
-        edge = harmonics.drift_edge(state.lasting, slow)
-        harmonics.fold(state.evidence, state.present, state.lasting, edge, state.scratch)
-        harmonics.fold(state.record, state.lasting, state.lasting, edge, state.scratch)
+        slow, pool = _slow_peak(verdict, row.flutter_hz, state.last_hz), state.pool
+        pooling.update(pool, channels, power, floor, slow, state.windows)
+        edge = harmonics.drift_edge(pool.lasting, slow)
+        harmonics.fold(state.evidence, pool.present, pool.lasting, edge, state.scratch)
+        harmonics.fold(state.record, pool.lasting, pool.lasting, edge, state.scratch)
         _heed(state.evidence, verdict)
         believe(state.belief, state.evidence, state.scratch)
-        row.channel = best = state.best
+        row.channel = best = pool.best
         _read_peak(state, verdict, row, power[best], floor[best], slow)
         row.confidence *= (channels[best].clarity > 0) * (_FITTED if row.flutter_hz else 1.0)
+        state.assurance += (1 - _MEMORY) * (row.confidence - state.assurance)
         if row.confidence > 0:
             state.last_hz = row.frequency
             _describe(row, power[best], floor[best], weight[place, best])
         else:
             row.frequency = row.second_frequency = np.nan
-        move(spectra[hop % HOP_ROWS], state.ratio[_SHOWN:])
+        move(spectra[hop % HOP_ROWS], pool.ratio[pooling.SHOWN :])
 
 
 class Tracker:
@@ -302,8 +253,8 @@ class Tracker:
 
     def __init__(self, buffers: Buffers, screen: Screen, remember: bool = True) -> None:
         self._state = np.zeros(1, _STATE)
-        self._state["separated"] = buffers.leads
-        self._channels = np.zeros(screen.power.shape[1], _CHANNEL)
+        self._state["pool"]["separated"] = buffers.leads
+        self._channels = np.zeros(screen.power.shape[1], pooling.CHANNEL)
         given = (screen.power, screen.floor, screen.verdicts, screen.weight)
         self._rest = (*given, buffers.hops, buffers.wide_spectra, remember)
 

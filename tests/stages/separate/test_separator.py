@@ -29,7 +29,7 @@ def separate(residual, valid=1):
     ring.write(canceller.slope, 0, np.diff(residual, prepend=0))
     ring.write(buffers.valid, 0, np.broadcast_to(valid, residual.shape))
     band = AtrialBand(buffers, canceller, channels=len(residual) + 1)
-    for stage in (band, Separator(canceller, band)):
+    for stage in (band, Separator(band)):
         stage.run(0, HOPS)
     return [ring.read(made, 0, HOPS * ATRIAL_HOP) for made in (band.values, band.weights)]
 

@@ -85,6 +85,38 @@ def test_the_clear_channel_is_named_however_small():
     np.testing.assert_allclose(rows["frequency"], 7, atol=0.15)
 
 
+def first_values(channels_of):
+    """The values of windows that have no past, from independent stretches."""
+    rows = [follow(*channels_of(seed), remember=False)[::WINDOW_HOPS] for seed in range(4)]
+    return np.concatenate(rows)["frequency"]
+
+
+def test_leads_that_are_each_too_faint_give_a_value_together():
+    def leads(count):
+        return lambda seed: [0.33 * wave(6) + noise(20 * seed + n) for n in range(count)]
+
+    one, eight = (np.mean(abs(first_values(leads(count)) - 6) < 0.3) for count in (1, 8))
+    assert one < 0.5 and eight > 0.8
+
+
+def test_one_clear_lead_is_not_outvoted_by_noisy_ones():
+    def leads(count):
+        return lambda seed: [0.8 * (n == 0) * wave(6) + noise(20 * seed + n) for n in range(count)]
+
+    one, twelve = (np.mean(abs(first_values(leads(count)) - 6) < 0.3) for count in (1, 12))
+    assert twelve >= one - 0.05 > 0.8
+
+
+def test_copies_of_a_lead_are_no_more_evidence_than_the_lead():
+    lead = 0.45 * wave(6) + noise()
+    np.testing.assert_allclose(follow(*[lead] * 6)["frequency"], follow(lead)["frequency"], 1e-4)
+
+
+def test_a_pool_of_noise_seldom_gives_a_value():
+    found = first_values(lambda seed: [noise(20 * seed + n) for n in range(12)])
+    assert np.isfinite(found).mean() < 0.05
+
+
 def test_a_fine_wave_wins_over_stronger_drift():
     rows = follow(noise().cumsum() + 0.6 * wave(9))
     assert np.nanmedian(rows["frequency"]) == pytest.approx(9, abs=0.1)
