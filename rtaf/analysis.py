@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtaf.batch import BEAT_DTYPE, Batch, Table
+from rtaf.batch import BEAT_DTYPE, Batch, Table, joined
 from rtaf.errors import SettingsError
 from rtaf.safe.times import parse_time
 from rtaf.session import run
 from rtaf.settings import Settings
-from rtaf.sinks import Sink
+from rtaf.sinks import Context, Sink
 from rtaf.sinks.tables import with_clock
 from rtaf.sources import open_source
 from rtaf.sources.base import Source, SourceInfo
@@ -26,9 +26,9 @@ from rtaf.study import labels, marks
 from rtaf.study.corrections import Corrections
 from rtaf.study.options import Study
 from rtaf.summary import Summary
-from rtaf.summary.change import Change, change
-from rtaf.summary.hindsight import moments
+from rtaf.summary.change import Change, change, with_conversion
 from rtaf.summary.plan import Plan
+from rtaf.summary.rows import ROW, named
 from rtaf.summary.trend import Trend
 
 if TYPE_CHECKING:
@@ -44,8 +44,7 @@ _Times = tuple[float | str, float | str]
 class Result:
     """What a whole recording gave. The tables are structured arrays with the events' fields.
 
-    `updates` is the log of what was known at each moment. Everything else uses hindsight, and
-    leaves out the values that fall outside the episodes as those were dated back.
+    `updates` is the log of what was known at each moment. Everything else comes from `timeline`.
     """
 
     frequency: float
@@ -61,6 +60,12 @@ class Result:
     summary: Summary = field(repr=False)
     info: SourceInfo = field(repr=False)
     settings: Settings = field(default_factory=Settings, repr=False)
+    _rows: Table = field(default_factory=lambda: np.empty(0, ROW), repr=False)
+
+    @cached_property
+    def timeline(self) -> Table:
+        """A row for each 1.25 s, with hindsight and corrections. `time` is the row's middle."""
+        return named(self._rows)
 
     @property
     def flutter_burden(self) -> float:
@@ -86,7 +91,7 @@ class Result:
         """A row for each `every` seconds, with clock times if the recording has a start time."""
         if not HOP_S <= (seconds := parse_time(every)) < math.inf:
             raise SettingsError(f"a trend's interval must be {HOP_S} s or more, not {every!r}")
-        return self.with_clock(Trend(seconds).add(self._moments, self.duration))
+        return self.with_clock(Trend(seconds).add(self._rows, self.duration))
 
     def change(
         self,
@@ -105,13 +110,14 @@ class Result:
             first, second = map(tuple, spans)
             if max(first[0], second[0]) < min(first[1], second[1]):
                 raise SettingsError(f"before {before} and after {after} overlap")
-            return change(self._moments, first, second)
+            return change(self._rows, first, second)
         if before is not None or after is not None or (at is None and not plan.change_at):
             raise SettingsError("give both before and after as (start, end), or else at")
         mark = plan.change_at if at is None else marks.chosen(self.summary.marks, at)
         if mark is None:
             raise SettingsError(marks.not_found(self.summary.marks, str(at)))
-        return change(self._moments, *plan.windows(mark.time, self.duration))
+        found = change(self._rows, *plan.windows(mark.time, self.duration))
+        return with_conversion(found, mark.time, self.summary.episodes_so_far)
 
     def with_clock(self, table: Table) -> Table:
         """One of the tables, with clock times added as in its CSV file, if the start is known."""
@@ -121,26 +127,27 @@ class Result:
         """The frequency, rhythm, heart rate and marks over time, as a Matplotlib figure."""
         from rtaf.views.figure import plot
 
-        return plot(self.info, self.summary, self._moments)
+        return plot(self.info, self.summary, self._rows)
 
     def _repr_html_(self) -> str:
         from rtaf.views.outputs import study_text
 
         return f"<pre>{escape(study_text(self.info, self.summary, self.settings.assume_af))}</pre>"
 
-    @cached_property
-    def _moments(self) -> Table:
-        return moments(self.summary.in_hindsight(self.updates))
-
 
 class _Tables(Sink):
     def __init__(self) -> None:
         self.beats = [np.empty(0, BEAT_DTYPE)]
         self.updates = [Batch().updates]
+        self.rows: list[Table] = []
+
+    def open(self, context: Context) -> None:
+        self._summary = context.summary
 
     def write(self, batch: Batch) -> None:
         self.beats.append(batch.beats)
         self.updates.append(batch.updates)
+        self.rows.append(self._summary.new.rows)
 
 
 def run_study(
@@ -222,4 +229,5 @@ def analyze(
         summary=summary,
         info=info,
         settings=settings,
+        _rows=joined([*tables.rows, summary.rest.rows]),
     )

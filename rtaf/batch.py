@@ -14,7 +14,9 @@ from rtaf.stages.timing import FREQUENCIES, RATE, WIDE_FREQUENCIES
 Table = NDArray[Any]
 
 BEAT_DTYPE = np.dtype([("time", "f8"), ("kind", "U7")])
-EPISODE_DTYPE = np.dtype([("start", "f8"), ("end", "f8"), ("frequency", "f8"), ("rhythm", "U7")])
+PEAK_DTYPE = np.dtype(
+    [(name, "f8") for name in ("frequency", "confidence", "amplitude", "second_frequency")]
+)
 GAP_DTYPE = np.dtype([("time", "f8"), ("duration", "f8")])
 
 
@@ -89,6 +91,8 @@ class Batch:
     and otherwise unfiltered. It covers the same time as `signals.atrial`."""
     verdicts: Table = field(default_factory=lambda: np.empty(0, VERDICT_ROW))
     """One row for each update, for `smoothed` and `explained` of `rtaf.stages.rhythm`."""
+    peaks: Table = field(default_factory=lambda: np.empty(0, PEAK_DTYPE))
+    """One row for each update: its values whatever the rhythm, which hindsight may put in AF."""
 
     def events(self) -> list[Event]:
         """The events in the order in which they became known."""

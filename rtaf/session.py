@@ -18,6 +18,7 @@ from rtaf.settings import Settings
 from rtaf.sinks import Context, Link, Sink
 from rtaf.sources.base import Source, SourceInfo
 from rtaf.summary import Summary
+from rtaf.summary.corrected import without_excluded_beats
 from rtaf.summary.plan import Plan
 
 
@@ -114,6 +115,7 @@ class Session:
 
     def _write(self, batch: Batch) -> None:
         self.summary.add(batch, self.engine.time)
+        batch = without_excluded_beats(batch, self.summary.plan.edits)
         for sink in self._sinks:
             sink.write(batch)
 

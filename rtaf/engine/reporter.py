@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtaf.batch import BEAT_DTYPE, Batch, Signals, Table, Trace, update_dtype
+from rtaf.batch import BEAT_DTYPE, PEAK_DTYPE, Batch, Signals, Table, Trace, update_dtype
 from rtaf.errors import RtafWarning
 from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Interference, Reason, Rhythm, Status
 from rtaf.kernels import ring
@@ -111,6 +111,7 @@ class Reporter:
             wide_spectra=spectra,
             residual=_joined_traces(self._residuals) if self._residuals else None,
             verdicts=self._verdicts.take()[:whole],
+            peaks=self._peaks(rows[:whole]),
         )
         self._residuals.clear()
         self._hops_taken += len(rows)
@@ -146,6 +147,13 @@ class Reporter:
         updates["interference"] = _INTERFERENCE_NAMES[spoilt]
         updates["interference_frequency"] = np.where(spoilt, rows["interference_hz"], np.nan)
         return updates
+
+    def _peaks(self, rows: Table) -> Table:
+        peaks = np.empty(len(rows), PEAK_DTYPE)
+        for name in ("frequency", "confidence", "amplitude"):
+            peaks[name] = rows[name]
+        peaks["second_frequency"] = rows["second_frequency"] if self._screened else np.nan
+        return peaks
 
     def _named_beats(self, rows: Table, limit: float) -> Table:
         beats = np.empty(len(rows), BEAT_DTYPE)

@@ -13,7 +13,8 @@ from rtaf.events import Mark, Rhythm
 from rtaf.safe.text import printable
 from rtaf.stages.timing import HOP_S
 from rtaf.summary import Summary
-from rtaf.summary.turns import ATRIAL, Turns
+from rtaf.summary.rows import AF, FLUTTER, RHYTHMS, UNREAD
+from rtaf.summary.turns import Turns
 
 # Codes from WFDB's ecgcodes.h, and the pseudo-codes of its annot(5) page.
 _NORMAL, _PVC, _UNKNOWN, _NOISE, _NOTE, _RHYTHM = 1, 5, 13, 14, 22, 28
@@ -45,6 +46,8 @@ class AnnotationWriter:
         """Times, codes, and the bytes that follow each annotation's word."""
         self._sample = 0
         self._readable = True
+        self._blind: tuple[float, float] | None = None
+        """In an unreadable span: its start, and that of the part which is not yet written."""
         file.write(_word(_NOTE << 10) + _note(f"## time resolution: {fs:.12g}"))
 
     def write(self, batch: Batch) -> None:
@@ -53,39 +56,41 @@ class AnnotationWriter:
         for _, event in batch.others:
             if isinstance(event, Mark):
                 self._hold([event.time], _NOTE, [_note(f"mark: {event.note}")])
-        if len(batch.updates):
-            self._hold_updates(batch.updates)
-        # The file must be in order of time, so everything waits until the rhythm is settled.
-        if len(settled := self._summary.settled):
-            self._hold_rhythms(settled)
-            self._release(float(settled["time"][-1]) - HOP_S)
+        # The file must be in order of time, so everything waits until the timeline is settled.
+        if len(rows := self._summary.new.rows):
+            self._hold_rows(rows)
+            self._release(float(rows["time"][-1]) - HOP_S / 2)
 
     def finish(self) -> None:
-        self._hold_rhythms(self._summary.unsettled)
-        if (
-            self._turns.rhythm in ATRIAL
-        ):  # for readers that take an episode's end from the next note
-            self._hold([self._summary.duration], _RHYTHM, [_note(RHYTHM_NOTES[Rhythm.OTHER])])
+        end = self._summary.duration
+        self._hold_rows(self._summary.rest.rows)
+        if not self._readable:
+            self._hold([end], _NOISE)
+        # Readers take an episode's end from the next note, and this end is no termination.
+        if self._turns.rhythm in (AF, FLUTTER):
+            self._hold([end], _RHYTHM, [_note(RHYTHM_NOTES[Rhythm.UNCLEAR])])
         self._release(math.inf)
         self._file.write(_word(0))
-
-    def _hold_rhythms(self, seen: Table) -> None:
-        for time, rhythm in self._turns.add(seen, self._summary.spans(seen)):
-            self._hold([time], _RHYTHM, [_note(RHYTHM_NOTES[rhythm])])
 
     def _hold(self, times: Table | list[float], code: int, extras: Sequence[bytes] = ()) -> None:
         following = np.empty(len(times), object)
         following[:] = np.array(extras or [b""], object)
         self._held.append((np.asarray(times), np.full(len(times), code), following))
 
-    def _hold_updates(self, updates: Table) -> None:
-        times, readable = updates["time"], updates["analysable"]
+    def _hold_rows(self, rows: Table) -> None:
+        if not len(rows):
+            return
+        least = self._summary.plan.min_episode
+        edges = np.ravel([one[:2] for one in self._summary.recent if one.end - one.start >= least])
+        for time, rhythm in self._turns.add(rows, edges):
+            self._hold([time], _RHYTHM, [_note(RHYTHM_NOTES[RHYTHMS[rhythm]])])
+        times, readable = rows["time"], rows["rhythm"] != UNREAD
         changed = np.diff(readable, prepend=self._readable)
         subtypes = [b"" if now else _UNREADABLE for now in readable[changed]]
-        self._hold(times[changed] - HOP_S, _NOISE, subtypes)
+        self._hold(times[changed] - HOP_S / 2, _NOISE, subtypes)
         self._readable = bool(readable[-1])
-        given = np.isfinite(updates["frequency"])
-        notes = list(map(_frequency_note, updates["frequency"][given].round(2).tolist()))
+        given = np.isfinite(rows["frequency"])
+        notes = list(map(_frequency_note, rows["frequency"][given].round(2).tolist()))
         self._hold(times[given], _NOTE, notes)
 
     def _release(self, before: float) -> None:
@@ -95,17 +100,39 @@ class AnnotationWriter:
         times, codes, extras = map(np.concatenate, zip(*self._held, strict=True))
         due, later = np.split(times.argsort(kind="stable"), [np.count_nonzero(times < before)])
         self._held = [(times[later], codes[later], extras[later])]
-        samples = np.rint((times[due] + self._offset) * self._fs).astype(np.int64)
+        times, codes, extras = self._paired(times[due], codes[due], extras[due])
+        samples = np.rint((times + self._offset) * self._fs).astype(np.int64)
         # Readers take a comment at sample 0 for a definition, and drop it.
         steps = np.diff(samples.clip(max(self._sample, 1)), prepend=self._sample)
         self._sample += int(steps.sum())
         near = steps <= _LONGEST_STEP
-        parts = [b""] * (2 * len(due))
-        parts[::2] = (codes[due] << 10 | steps * near).astype("<u2").view("V2").tolist()
-        parts[1::2] = extras[due].tolist()
+        parts = [b""] * (2 * len(times))
+        parts[::2] = (codes << 10 | steps * near).astype("<u2").view("V2").tolist()
+        parts[1::2] = extras.tolist()
         for at in np.flatnonzero(~near).tolist():
             parts[2 * at] = _skips(int(steps[at])) + parts[2 * at]
         self._file.write(b"".join(parts))
+
+    def _paired(self, times: Table, codes: Table, extras: Table) -> tuple[Table, Table, Table]:
+        """`bxb` takes an unreadable span to end at the very next annotation. So a span is closed
+        before anything that lies within it, and opened again after."""
+        if self._blind is None and _NOISE not in codes:
+            return times, codes, extras
+        kept: list[tuple[float, int, bytes]] = []
+        for time, code, extra in zip(times.tolist(), codes.tolist(), extras, strict=True):
+            if self._blind:
+                start, since = self._blind
+                # A beat in a span's first or last row only makes the span shorter.
+                sliver = start < since > time - HOP_S if code == _NOISE else time < start + HOP_S
+                if time > since and not sliver:
+                    kept += [(since, _NOISE, _UNREADABLE), (time, _NOISE, b"")]
+                self._blind = start, time
+            if code == _NOISE:
+                self._blind = (time, time) if extra else None
+            else:
+                kept.append((time, code, extra))
+        table = np.array(kept, [("time", "f8"), ("code", "i8"), ("extra", object)])
+        return table["time"], table["code"], table["extra"]
 
 
 def _skips(samples: int) -> bytes:

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from rtaf import __version__
-from rtaf.batch import BEAT_DTYPE, Batch
+from rtaf.batch import BEAT_DTYPE, Batch, Table
 from rtaf.safe.files import atomic
 from rtaf.safe.text import file_name
 from rtaf.sinks import Context, Sink
 from rtaf.sinks.annotations import AnnotationWriter
 from rtaf.sinks.tables import CsvTable
-from rtaf.summary.hindsight import moments
+from rtaf.summary.episodes import EPISODE_DTYPE
+from rtaf.summary.rows import TIMELINE_DTYPE, named
 from rtaf.summary.trend import TREND_DTYPE, Trend
 
 FORMAT_VERSION = 1
@@ -31,11 +32,19 @@ COLUMNS = {
     "gaps": ("time", "duration"),
     "marks": ("time", "note"),
     "trend": TREND_DTYPE.names or (),
+    "timeline": (TIMELINE_DTYPE.names or ())[:-1],
 }
 # These came after the clock times, and so stand after them.
 ADDED = {
-    "updates": ("rhythm", "second_frequency", "interference", "interference_frequency"),
-    "episodes": ("rhythm",),
+    "updates": (
+        "rhythm",
+        "second_frequency",
+        "interference",
+        "interference_frequency",
+        "af_probability",
+    ),
+    "episodes": (EPISODE_DTYPE.names or ())[3:],
+    "timeline": ("analysable",),
 }
 _TREND_S = 60.0
 
@@ -74,8 +83,12 @@ class OutputFolder(Sink):
         self._tables["updates"].write(batch.updates)
         self._tables["beats"].write(batch.beats)
         self._annotations.write(batch)
-        if len(settled := self._context.summary.settled):
-            self._tables["trend"].write(self._trend.add(moments(settled)))
+        if len(rows := self._context.summary.new.rows):
+            self._write_rows(rows)
+
+    def _write_rows(self, rows: Table, duration: float | None = None) -> None:
+        self._tables["timeline"].write(named(rows))
+        self._tables["trend"].write(self._trend.add(rows, duration))
 
     def close(self) -> None:
         summary = self._context.summary
@@ -83,8 +96,7 @@ class OutputFolder(Sink):
             self._tables["episodes"].write(summary.episode_table)
             self._tables["gaps"].write(summary.gap_table)
             self._tables["marks"].write(summary.mark_table)
-            last = self._trend.add(moments(summary.unsettled), summary.duration)
-            self._tables["trend"].write(last)
+            self._write_rows(summary.rest.rows, summary.duration)
             self._annotations.finish()
             text = json.dumps(_document(self._context), indent=2, allow_nan=False)
             self._summary.write_text(text + "\n", encoding="utf-8")

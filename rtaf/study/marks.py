@@ -13,6 +13,7 @@ from rtaf.events import Mark
 from rtaf.safe.text import printable
 from rtaf.safe.times import parse_time
 from rtaf.sources.base import SourceInfo
+from rtaf.sources.files.bedside.layout import FORMAT as BEDSIDE_FORMAT
 from rtaf.study import labels
 from rtaf.study.label_files import read_rows
 
@@ -126,6 +127,14 @@ def merged(info: SourceInfo, given: Iterable[Given]) -> tuple[Mark, ...]:
             kept.append(mark)
             latest[mark.note] = mark.time
     return tuple(kept)
+
+
+def comments(info: SourceInfo, given: Iterable[Given] = ()) -> frozenset[Mark]:
+    """A file's own marks, unless the user made them at the bedside, or gave the same again."""
+    if info.format == BEDSIDE_FORMAT:
+        return frozenset()
+    named = {note for _, note in given}
+    return frozenset(mark for mark in info.marks if mark.note not in named)
 
 
 def _elapsed(when: datetime | time, info: SourceInfo) -> float:

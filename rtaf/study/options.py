@@ -5,25 +5,18 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtaf.batch import Batch
-from rtaf.errors import InputError, RtafWarning, SettingsError
-from rtaf.events import Rhythm
-from rtaf.safe.text import printable
+from rtaf.errors import RtafWarning, SettingsError
 from rtaf.safe.times import parse_time
-from rtaf.session import run
 from rtaf.settings import Settings
-from rtaf.sinks import Context, Sink
 from rtaf.sources.base import Block, Source, SourceInfo
 from rtaf.study import label_files, labels, marks
 from rtaf.study.corrections import Corrections
-from rtaf.summary.plan import Episode, Plan, Span
-from rtaf.summary.turns import Turns
+from rtaf.summary.plan import Plan, Span
 
 # The least and the most seconds. So much is held back in memory.
 _LIMITS = {
@@ -94,7 +87,7 @@ class Study:
         own = str(info.files[0].absolute()) if info.files else info.name
         given = [*marks.shared_out(self.marks or (), [own])[own], *marks.checked(edits.marks)]
         all_marks = marks.merged(info, given)
-        spans = [*(read("exclude", label_files.read_exclusions) or ()), *edits.excluded]
+        spans = read("exclude", label_files.read_exclusions) or ()
         end = math.inf if info.duration is None else info.duration
         episodes = read("episodes", label_files.read_episodes)
         plan = Plan(
@@ -102,16 +95,15 @@ class Study:
             episodes=None if episodes is None else tuple(labels.overlaid((), episodes)),
             exclude=tuple(labels.without(labels.overlaid((), spans), end, math.inf)),
             change_at=None if self.change_at is None else marks.chosen(all_marks, self.change_at),
-            corrected=replace(edits, recording="") != Corrections(),
+            corrected=not edits.is_empty,
+            edits=replace(edits, excluded=tuple(labels.without(edits.excluded, end, math.inf))),
+            comments=marks.comments(info, given),
             **{name: getattr(self, name) for name in _LIMITS},
         )
         _check_fit(plan, end)
         info = replace(info, marks=all_marks, files=(*info.files, *files.values()))
         seeks = type(source).between is not Source.between
         edited = (_EditedFile if seeks else _Edited)(source, info, plan.exclude)
-        if edits.rejected or edits.added:
-            found = _rhythms(edited, settings, plan) if plan.episodes is None else plan.episodes
-            plan = replace(plan, episodes=tuple(edits.episodes(found)))
         return edited, plan
 
     def _corrections(self, path: Path | None, info: SourceInfo) -> Corrections:
@@ -120,11 +112,7 @@ class Study:
         if path is None:
             return Corrections()
         edits = Corrections.read(path)
-        if edits.recording not in ("", info.name):
-            raise InputError(
-                printable(f"{path} corrects {edits.recording[:60]}, not {info.name}; ")
-                + "if the recording was renamed, change its name in that file too"
-            )
+        edits.check(info, path)
         return edits
 
 
@@ -173,31 +161,3 @@ class _EditedFile(_Edited):
 
     def between(self, first: int, stop: int) -> Iterator[Block]:
         return self._blanked(self._source.between(first, stop), first)
-
-
-class _Rhythms(Sink):
-    def open(self, context: Context) -> None:
-        self._summary, self._turns = context.summary, Turns()
-        self.found: list[tuple[float, str]] = []
-
-    def write(self, batch: Batch) -> None:
-        settled = self._summary.settled
-        self.found += self._turns.add(settled, self._summary.spans(settled))
-
-    def close(self) -> None:
-        rest = self._summary.unsettled
-        self.found += self._turns.add(rest, self._summary.spans(rest))
-
-
-def _rhythms(source: Source, settings: Settings, plan: Plan) -> list[Episode]:
-    """What the engine finds by itself: the spans of AF, of flutter and of unclear rhythm."""
-    rhythms = _Rhythms()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RtafWarning)  # the run that follows gives them again
-        run(source, settings, [rhythms], plan=replace(plan, min_episode=0.0))
-    turns = [*rhythms.found, (math.inf, Rhythm.OTHER)]
-    return [
-        (start, end, str(rhythm))
-        for (start, rhythm), (end, _) in pairwise(turns)
-        if rhythm != Rhythm.OTHER and end > start
-    ]

@@ -1,209 +1,186 @@
-"""The figures for a whole recording, in memory that does not grow with its beats."""
+"""A recording's timeline and its figures, in memory that does not grow with its beats.
+
+    engine -> `builder`: hindsight, up to 2 min behind -> `corrected` -> rows and episodes
+
+Every figure, table and page reads those rows and episodes. `timeline` holds them whole.
+"""
 
 import math
-from bisect import bisect_left
 from collections import Counter
 from copy import deepcopy
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtaf.batch import EPISODE_DTYPE, GAP_DTYPE, Batch, Table, joined
-from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark, Status
-from rtaf.stages.timing import FREQUENCIES, HOP_S, WINDOW_HOPS
+from rtaf.batch import GAP_DTYPE, Batch, Table
+from rtaf.events import Gap, Mark, MarkDeleted, Status
+from rtaf.stages.timing import HOP_S, WINDOW_HOPS
+from rtaf.summary.builder import HINDSIGHT_S, Builder
 from rtaf.summary.change import Change, Changes
-from rtaf.summary.hindsight import (
-    AF,
-    FLUTTER,
-    OTHER,
-    SETTLING_UPDATES,
-    UNCLEAR,
-    in_hindsight,
-    moments,
+from rtaf.summary.corrected import (
+    JOINED_S,
+    Bounds,
+    correct_bounds,
+    correct_rows,
+    drop_short,
+    merged,
+    without_excluded_beats,
 )
+from rtaf.summary.episodes import Episodes
+from rtaf.summary.figures import Figures
+from rtaf.summary.hindsight import in_hindsight
 from rtaf.summary.plan import Plan, Span
-from rtaf.summary.tally import FrequencyTally, Totals, median
+from rtaf.summary.rows import Stretch
+from rtaf.summary.tally import Totals
 
-_NONE = Batch()
 # A file may hold a note for every beat. The change is given at this many marks, and the chosen one.
 MOST_CHANGES = 200
-_SPOILT, _NO_EPISODE = Status.INTERFERENCE, (Status.NO_AF, Status.UNCLEAR)
-# Where counts are level, the first is given.
-_REASONS = (Status.NO_PEAK, _SPOILT, Status.UNCLEAR, Status.NO_AF, Status.NOISE, Status.NO_SIGNAL)
+# Rows are made for good so many at a time or more, which is cheaper.
+_AT_ONCE = 96
+_NO_UPDATES = Batch().updates
 
 
-class Summary:
-    """Adds up batches. Every figure can be read at any time, and covers what has come so far.
+class _Present(NamedTuple):
+    """What holds if the recording ends at `duration`."""
 
-    The figures use hindsight: a value counts only inside an episode, as that was dated back.
-    """
+    duration: float
+    rest: Stretch
+    totals: Totals
+    episodes: Table
+    dropped: bool
+
+
+class Summary(Figures):
+    """Adds up batches. Every figure can be read at any time, and covers what has come so far."""
 
     def __init__(self, method: str = "auto", plan: Plan | None = None) -> None:
-        self._method = method
-        self.plan = plan or Plan()
+        self.method = method
+        self.plan = plan = plan or Plan()
         self.duration = 0.0
         self.beat_count = 0
         self.ectopic_count = 0
-        self.episodes: list[tuple[float, float, float]] = []
-        """Start, end and frequency of each episode that has ended."""
-        self._episode_rhythms: list[str] = []
-        self.gaps: list[Gap] = []
         self.marks: list[Mark] = []
+        self.warnings: list[str] = []
+        """Those that were given while the recording was read and analysed."""
         self.statuses: Counter[str] = Counter()
         """How many updates had each status when they were made."""
-        self.settled = _NONE.updates
-        """In hindsight, the updates that the last batch put beyond revision. Often none."""
-        self._rate_sum, self._rate_count = 0.0, 0
-        # Analysable time as a function of time, over the recent past.
-        self._times, self._analysable = np.zeros(1), np.zeros(1)
-        self._last_analysable = False
-        self._ended_af_time = 0.0
-        self._open: tuple[float, float] | None = None
-        self._spans: list[Span] = []
-        """Of the episodes that have ended. One that is too short to count ends where it starts."""
-        self._recent: list[Table] = []
-        self._recent_spectra: list[Table] = []
-        self._recent_count = 0
-        self._kept = SETTLING_UPDATES + math.ceil(self.plan.min_episode / HOP_S)
-        self._settled_totals = Totals()
-        self._totals_now: Totals | None = None
-        self._changes = Changes(self.plan)
-        if self.plan.change_at:
-            self._changes.expect(self.plan.change_at)
+        self.new = Stretch()
+        """The part of the timeline that the last batch put beyond revision. Often none."""
+        self.recent: list[Bounds] = []
+        """As they now stand, the episodes that reach into `new` or `rest`, with any too short."""
+        self._new_updates = _NO_UPDATES
+        self._gaps: list[Gap] = []
+        self._builder = Builder(plan.episodes)
+        wait = HINDSIGHT_S + plan.min_episode + JOINED_S * bool(plan.edits.excluded)
+        self._kept = math.ceil(wait / HOP_S)
+        self._totals, self._episodes = Totals(), Episodes()
+        self._closed_until = -math.inf
+        self._dropped = False
+        self._present: _Present | None = None
+        self._changes, self._tested = Changes(plan), 0
+        if plan.change_at:
+            self._changes.expect(plan.change_at)
 
     def add(self, batch: Batch, duration: float) -> None:
         """Take in a batch; `duration` is the engine's time after it."""
         self.duration = duration
-        self.beat_count += len(batch.beats)
-        self.ectopic_count += int(np.count_nonzero(batch.beats["kind"] == "ectopic"))
-        if len(batch.updates):
-            self._add_updates(batch)
+        beats = without_excluded_beats(batch, self.plan.edits).beats
+        self.beat_count += len(beats)
+        self.ectopic_count += int(np.count_nonzero(beats["kind"] == "ectopic"))
+        self.statuses.update(batch.updates["status"].tolist())
+        self._builder.add(batch)
         for _, event in batch.others:
-            if isinstance(event, EpisodeStart):
-                self._open = (event.time, self._analysable_by(event.time))
-            elif isinstance(event, EpisodeEnd) and self._open:
-                self._end_episode(*self._open, event)
-            elif isinstance(event, Gap):
-                self.gaps.append(event)
+            if isinstance(event, Gap):
+                self._gaps.append(event)
             elif isinstance(event, Mark):
-                if len(self.marks) < MOST_CHANGES and event != self.plan.change_at:
-                    self._changes.expect(event)
-                self.marks.append(event)
-        self.settled, self._totals_now = _NONE.updates, None
-        if self._recent_count >= 2 * self._kept:
-            self._settle()
+                self._add_mark(event)
+            elif (
+                isinstance(event, MarkDeleted)
+                and (mark := Mark(event.time, event.note)) in self.marks
+            ):
+                self.marks.remove(mark)
+                self._changes.forget(mark)
+        self.recent = self._bounds()
+        self.new, self._new_updates, self._present = Stretch(), _NO_UPDATES, None
+        if (count := self._builder.waiting() - self._kept) >= _AT_ONCE:
+            self._settle(count)
 
-    def _end_episode(self, start: float, analysable_before: float, end: EpisodeEnd) -> None:
-        self._open = None
-        if end.time - start < self.plan.min_episode:
-            self._spans.append((start, start))
-            return
-        self._spans.append((start, end.time))
-        self.episodes.append((start, end.time, end.frequency))
-        self._episode_rhythms.append(end.rhythm)
-        self._ended_af_time += self._analysable_by(end.time) - analysable_before
+    def _add_mark(self, mark: Mark) -> None:
+        self.marks.append(mark)
+        chosen = mark == self.plan.change_at
+        if self._tested < MOST_CHANGES and not chosen and mark not in self.plan.comments:
+            self._changes.expect(mark)
+            self._tested += 1
 
-    def _add_updates(self, batch: Batch) -> None:
-        updates = batch.updates
-        self.statuses.update(updates["status"].tolist())
-        self._recent.append(updates)
-        self._recent_count += len(updates)
-        if self._method != "auto":
-            self._recent_spectra.append(batch.spectra)
-        rates = updates["heart_rate"][updates["analysable"] & np.isfinite(updates["heart_rate"])]
-        self._rate_sum += float(rates.sum())
-        self._rate_count += len(rates)
-        running = self._analysable[-1] + HOP_S * updates["analysable"].cumsum()
-        self._times = np.concatenate([self._times[-SETTLING_UPDATES:], updates["time"]])
-        self._analysable = np.concatenate([self._analysable[-SETTLING_UPDATES:], running])
-        self._last_analysable = bool(updates["analysable"][-1])
+    def _settle(self, count: int) -> None:
+        self._new_updates = self._builder.updates()[:count]
+        self.new = stretch = self._builder.take(count)
+        episodes, short = self._correct(stretch.rows, self.recent)
+        # An episode that ends at a span left out may yet turn out to go on after it.
+        until = stretch.rows["time"][-1] - JOINED_S * bool(self.plan.edits.excluded)
+        self._totals.add(stretch.rows, self._spectra(stretch))
+        self._episodes.add(stretch.rows, episodes, until)
+        self._changes.add(stretch.rows)
+        ended = [one.end for one in (*episodes, *short) if one.end <= until]
+        self._dropped |= any(one.end <= until for one in short)
+        self._closed_until = max(ended, default=self._closed_until)
+        self._builder.forget(min(self._closed_until, until - HINDSIGHT_S))
 
-    def _settle(self) -> None:
-        recent, spectra, kept = joined(self._recent), self._spectra(), self._kept
-        self.settled = self.in_hindsight(recent)[:-kept]
-        self._settled_totals.add(self.settled, spectra[:-kept])
-        self._changes.add(moments(self.settled))
-        self._recent, self._recent_count = [recent[-kept:].copy()], kept
-        self._recent_spectra = [spectra[-kept:].copy()]
+    def _bounds(self) -> list[Bounds]:
+        """Of the episodes that are not yet closed. Less than a window of signal shows none."""
+        if self._builder.count < WINDOW_HOPS:
+            return []
+        every = correct_bounds(self._builder.found, self.plan.edits, self.duration)
+        return [one for one in every if one.end > self._closed_until]
 
-    def _spectra(self) -> Table:
-        return np.concatenate([_NONE.spectra, *self._recent_spectra])
+    def _correct(self, rows: Table, every: list[Bounds]) -> tuple[list[Bounds], list[Bounds]]:
+        """Gives the episodes that count, and those that are too short."""
+        correct_rows(rows, self.plan.edits)
+        return drop_short(rows, every, self.plan.min_episode)
 
-    def _counts(self) -> bool:
-        """Whether an episode is open that is long enough already."""
-        return bool(self._open and self.duration - self._open[0] >= self.plan.min_episode)
+    def _spectra(self, stretch: Stretch) -> Table | None:
+        return None if self.method == "auto" else stretch.spectra
 
-    def spans(self, updates: Table) -> list[Span]:
-        """The episodes that may bear on a run of updates. An open one has no end."""
-        since = float(updates["time"].min(initial=math.inf)) - HOP_S
-        spans = self._spans[max(bisect_left(self._spans, (since,)) - 1, 0) :]
-        if self._open:
-            spans.append((self._open[0], math.inf if self._counts() else self._open[0]))
-        return spans
-
-    def in_hindsight(self, updates: Table) -> Table:
-        """A copy of a run of updates in which `af`, `rhythm` and the values follow the episodes."""
-        return in_hindsight(updates, self.spans(updates))
+    def _now(self) -> _Present:
+        if self._present is None or self._present.duration != self.duration:
+            rest, totals = self._builder.rest(), deepcopy(self._totals)
+            episodes, short = self._correct(rest.rows, self._bounds())
+            totals.add(rest.rows, self._spectra(rest))
+            table = self._episodes.table(rest.rows, episodes)
+            self._present = _Present(self.duration, rest, totals, table, bool(short))
+        return self._present
 
     @property
-    def unsettled(self) -> Table:
-        """In hindsight so far, the updates that come after all that were `settled`."""
-        return self.in_hindsight(joined(self._recent or [_NONE.updates]))
+    def rest(self) -> Stretch:
+        """The timeline after all that was `new`, as it is known so far. In the end it is final."""
+        return self._now().rest
 
     @property
-    def _totals(self) -> Totals:
-        if self._totals_now is None:
-            self._totals_now = deepcopy(self._settled_totals)
-            self._totals_now.add(self.unsettled, self._spectra())
-        return self._totals_now
+    def totals(self) -> Totals:
+        return self._now().totals
 
     @property
-    def frequencies(self) -> FrequencyTally:
-        return self._totals.frequencies
-
-    def _analysable_by(self, time: float) -> float:
-        # Signal after the last update is taken to be like the signal before it.
-        beyond = max(time - float(self._times[-1]), 0.0) * self._last_analysable
-        return float(np.interp(time, self._times, self._analysable)) + beyond
+    def episodes_so_far(self) -> Table:
+        return self._now().episodes
 
     @property
-    def analysable_time(self) -> float:
-        """Seconds in which the ECG could be read."""
-        return self._analysable_by(self.duration)
+    def dropped_under(self) -> float:
+        return self.plan.min_episode * (self._dropped or self._now().dropped)
 
     @property
-    def af_time(self) -> float:
-        """Analysable seconds inside episodes."""
-        running = self.analysable_time - self._open[1] if self._open and self._counts() else 0.0
-        return self._ended_af_time + running
+    def episodes(self) -> list[tuple[float, float, float]]:
+        """Start, end and frequency of each episode that has ended."""
+        return list(self.episode_table[["start", "end", "frequency"]].tolist())
 
     @property
-    def af_burden(self) -> float:
-        """The share of the analysable time spent in AF; 0 if none was analysable."""
-        return min(self.af_time / self.analysable_time, 1.0) if self.analysable_time else 0.0
-
-    @property
-    def flutter_burden(self) -> float:
-        """The share of the analysable time spent in flutter, which `af_burden` includes."""
-        af, flutter = self._totals.rhythms[[AF, FLUTTER]].tolist()
-        return float(self.af_burden * flutter / max(af + flutter, 1))
-
-    @property
-    def unclear_share(self) -> float:
-        """The share of the analysable time in which AF was neither found nor ruled out."""
-        unclear, other = self._totals.rhythms[[UNCLEAR, OTHER]].tolist()
-        return (1 - self.af_burden) * unclear / max(unclear + other, 1)
-
-    @property
-    def unclear_time(self) -> float:
-        return self.unclear_share * self.analysable_time
-
-    @property
-    def episode_table(self) -> Table:
-        """`episodes`, each with its rhythm."""
-        rows = zip(self.episodes, self._episode_rhythms, strict=True)
-        return np.array([(*episode, rhythm) for episode, rhythm in rows], EPISODE_DTYPE)
+    def gaps(self) -> list[Gap]:
+        """With the spans that a correction left out."""
+        if not self.plan.edits.excluded:
+            return self._gaps
+        spans = [(gap.time, gap.time + gap.duration) for gap in self._gaps]
+        spans = merged([*spans, *self.plan.edits.excluded]).clip(max=self.duration).tolist()
+        return [Gap(start, end - start) for start, end in spans if end > start]
 
     @property
     def gap_table(self) -> Table:
@@ -216,70 +193,35 @@ class Summary:
         return np.array(rows, [("time", "f8"), ("note", f"U{longest}")])
 
     @property
-    def frequency(self) -> float:
-        """The median of the updates; for a published method, the peak of their mean spectrum."""
-        if self._totals.spectrum.any() and not self.frequencies.swamped:
-            return float(FREQUENCIES[self._totals.spectrum.argmax()])
-        return self.frequencies.quantile(0.5)
-
-    @property
-    def second_frequency(self) -> float:
-        """The other atrial rate, if a tenth of the values have a second peak; else NaN."""
-        return math.nan if self.reason else self.frequencies.second
-
-    @property
-    def interference(self) -> tuple[str, float, float]:
-        """The commonest kind, its median rate in Hz, and the share of the time with any kind."""
-        if not (kinds := self._totals.interference):
-            return "", math.nan, 0.0
-        kind = max(sorted(kinds), key=lambda kind: kinds[kind].total())
-        count = sum(rates.total() for rates in kinds.values())
-        return kind, median(kinds[kind]), count / self.statuses.total()
-
-    @property
-    def coverage(self) -> float:
-        """The share of the AF time that has a frequency."""
-        return min(self.frequencies.count * HOP_S / self.af_time, 1.0) if self.af_time else 0.0
-
-    @property
-    def heart_rate(self) -> float:
-        """The mean over the analysable time."""
-        return self._rate_sum / self._rate_count if self._rate_count else math.nan
-
-    @property
-    def reason(self) -> str:
-        """Why there is no frequency; empty if there is one."""
-        if not math.isnan(self.frequency):
-            return ""
-        if self.statuses.total() < WINDOW_HOPS:
-            return f"too short: {self.duration:.3g} s of signal, and a frequency takes 10 s"
-        inside, outside = self._totals.inside, self._totals.outside
-        counts = {status: inside[status] + outside[status] for status in _REASONS}
-        # In an episode, stray values and the updates before it was known are for want of a peak.
-        for status in (Status.NO_AF, Status.UNCLEAR, Status.OK):
-            counts[Status.NO_PEAK] += inside[status]
-        counts[Status.NO_AF], counts[Status.UNCLEAR] = (outside[each] for each in _NO_EPISODE)
-        # A real episode without a peak says more than hours without AF around it.
-        lacking = {Status.NO_PEAK: counts[Status.NO_PEAK], _SPOILT: inside[_SPOILT]}
-        among = lacking if sum(lacking.values()) >= WINDOW_HOPS else counts
-        reason = max(among, key=among.__getitem__)
-        if reason not in _NO_EPISODE:
-            return reason.value
-        if self.af_time:
-            return Status.NO_PEAK.value
-        if (self._spans or self._open) and self.plan.min_episode:
-            return f"no episode of {self.plan.min_episode:g} s or more"
-        return (Status.UNCLEAR if self.unclear_share > 0.5 else reason).value
-
-    @property
     def changes(self) -> list[tuple[Mark, Change]]:
-        """Before against after each mark, and the plan's `change_at`, in order of time."""
-        return self._changes.so_far(moments(self.unsettled), self.duration)
+        """Before against after each of the user's marks and the plan's `change_at`, in order."""
+        return self._changes.so_far(self.rest.rows, self.duration, self.episodes_so_far)
 
     @property
     def change(self) -> Change | None:
         """At the plan's `change_at`, if it has one."""
         return dict(self.changes)[self.plan.change_at] if self.plan.change_at else None
+
+    def spans(self, updates: Table) -> list[Span]:
+        """The episodes that may bear on a run of updates. An open one has no end."""
+        episodes = self.episodes_so_far
+        ends = np.where(episodes["end_reason"] == "", math.inf, episodes["end"])
+        first = ends.searchsorted(updates["time"].min(initial=math.inf) - HOP_S)
+        return list(zip(episodes["start"][first:].tolist(), ends[first:].tolist(), strict=True))
+
+    def in_hindsight(self, updates: Table) -> Table:
+        """A copy of a run of updates in which `af`, `rhythm` and the values follow the episodes."""
+        return in_hindsight(updates, self.spans(updates))
+
+    @property
+    def settled(self) -> Table:
+        """The updates of `new`, in hindsight."""
+        return self.in_hindsight(self._new_updates) if len(self._new_updates) else _NO_UPDATES
+
+    @property
+    def unsettled(self) -> Table:
+        """The updates of `rest`, in hindsight."""
+        return self.in_hindsight(self._builder.updates())
 
     def as_dict(self) -> dict[str, Any]:
         """The figures as plain values, with None for NaN."""
@@ -287,7 +229,7 @@ class Summary:
         figures = {
             "frequency": self.frequency,
             "fpm": 60 * self.frequency,
-            "frequency_quartiles": [self.frequencies.quantile(share) for share in (0.25, 0.75)],
+            "frequency_quartiles": self.quartiles,
             "reason": self.reason or None,
             "af_burden": self.af_burden,
             "duration": self.duration,
@@ -297,11 +239,8 @@ class Summary:
             "beat_count": self.beat_count,
             "ectopic_count": self.ectopic_count,
             "heart_rate": self.heart_rate,
-            "episodes": [
-                {"start": start, "end": end, "frequency": frequency, "rhythm": rhythm}
-                for start, end, frequency, rhythm in self.episode_table.tolist()
-            ],
-            "gaps": [{"time": gap.time, "duration": gap.duration} for gap in self.gaps],
+            "episodes": _records(self.episode_table),
+            "gaps": _records(self.gap_table),
             "marks": [{"time": mark.time, "note": mark.note} for mark in self.marks],
             "statuses": {status.value: self.statuses[status] for status in Status},
             "flutter_burden": self.flutter_burden,
@@ -313,13 +252,18 @@ class Summary:
         }
         if (mark := self.plan.change_at) and (change := self.change):
             figures["change"] = {**asdict(change), "note": change.note, "at": asdict(mark)}
+        figures["warnings"] = self.warnings
         return {name: _plain(value) for name, value in figures.items()}
+
+
+def _records(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist()]
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float):
         return round(value, 6) if math.isfinite(value) else None

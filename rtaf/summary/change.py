@@ -1,17 +1,18 @@
 """The frequency after against before, with an interval that allows for its wander."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rtaf.batch import Table
+from rtaf.batch import Table, joined
 from rtaf.events import Mark, Rhythm
 from rtaf.stages.timing import HOP_S, WINDOW_HOPS
-from rtaf.summary.hindsight import MOMENT, UNREAD, swamped
+from rtaf.summary.episodes import SEEN_ENDS
 from rtaf.summary.interval import half_width
 from rtaf.summary.plan import Plan, Span
+from rtaf.summary.rows import ROW, UNREAD, between, spoilt, swamped
 from rtaf.summary.trend import main_rhythms
 
 _WINDOW_S = WINDOW_HOPS * HOP_S
@@ -19,6 +20,8 @@ _WINDOW_S = WINDOW_HOPS * HOP_S
 _BLOCK_S, _MOST_BLOCKS, _FEWEST_BLOCKS, _FEWEST_VALUES = 15.0, 40, 3, 4
 # The rhythm changed if this share of the time that was read went from one rhythm to another.
 _OTHER_RHYTHM = 1 / 3
+# AF that is back within this time has not converted.
+_CONVERTED_S = 30.0
 _RHYTHM_WORDS = {"af": "AF", "flutter": "flutter", "other": "no AF", "unclear": "unclear"}
 
 
@@ -49,15 +52,18 @@ class Change:
     after: Side
     rhythm_changed: bool
     """If so, the difference is not that of one rhythm slowing or quickening."""
+    conversion: float = math.nan
+    """Seconds from the mark to the end of AF, if that was seen; else NaN."""
 
     @property
     def note(self) -> str:
         """What a reader must know beside the figures: `reason`, and a change of rhythm."""
         first, second = (_RHYTHM_WORDS[side.rhythm] for side in (self.before, self.after))
         how = f"from {first} to {second}" if first != second else "for part of the time"
-        return "; ".join(
-            filter(None, [f"the rhythm changed {how}" * self.rhythm_changed, self.reason])
-        )
+        said = [f"the rhythm changed {how}" * self.rhythm_changed, self.reason]
+        if math.isfinite(self.conversion):
+            said.append(f"converted {self.conversion:.0f} s after the mark")
+        return "; ".join(filter(None, said))
 
     def __str__(self) -> str:
         if self.reason:
@@ -86,16 +92,25 @@ def change(moments: Table, before: Span, after: Span) -> Change:
     return Change(difference, difference - half, difference + half, "", first, second, changed)
 
 
+def with_conversion(found: Change, time: float, episodes: Table) -> Change:
+    """AF that was under way at a mark has converted where it is first seen to end, for a while."""
+    later = episodes[episodes["end"] > time]
+    if not len(later) or later["start"][0] > time:
+        return found
+    free = np.append(later["start"][1:], np.inf) - later["end"] >= _CONVERTED_S
+    ends = later["end"][np.isin(later["end_reason"], SEEN_ENDS) & free]
+    return replace(found, conversion=float(ends[0]) - time) if len(ends) else found
+
+
 def _side(moments: Table, span: Span) -> tuple[Side, _Blocks, Table]:
     """With its blocks, and the shares of AF, flutter and other rhythms in the time judged."""
     start, end = span
-    # Only updates whose whole window lies inside the span.
-    times = moments["time"]
-    rows = moments[times.searchsorted(start + _WINDOW_S) : times.searchsorted(end, "right")]
+    # Only rows whose whole window lies inside the span.
+    rows = between(moments, start + _WINDOW_S / 2, end - _WINDOW_S / 2)
     counts = np.bincount(rows["rhythm"], minlength=UNREAD + 1)
     given = rows[np.isfinite(rows["frequency"])]
     blocks = _blocks(given)
-    enough = len(blocks.times) >= _FEWEST_BLOCKS and not swamped(len(given), rows["spoilt"].sum())
+    enough = len(blocks.times) >= _FEWEST_BLOCKS and not swamped(len(given), spoilt(rows).sum())
     frequency = float(np.average(blocks.values, weights=blocks.weights)) if enough else math.nan
     side = Side(
         start, end, frequency, len(given) / max(len(rows), 1), main_rhythms(counts[None]).item()
@@ -132,15 +147,20 @@ class Changes:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._held = np.empty(0, MOMENT)
+        self._held = np.empty(0, ROW)
         self._done: list[tuple[Mark, Change]] = []
         self._waiting: list[Mark] = []
 
     def expect(self, mark: Mark) -> None:
         self._waiting.append(mark)
 
+    def forget(self, mark: Mark) -> None:
+        if mark != self._plan.change_at:
+            self._waiting = [one for one in self._waiting if one != mark]
+            self._done = [pair for pair in self._done if pair[0] != mark]
+
     def add(self, moments: Table) -> None:
-        held, now = np.concatenate([self._held, moments]), float(moments["time"][-1])
+        held, now = joined([self._held, moments]), float(moments["time"][-1])
         plan = self._plan
         due = [mark for mark in self._waiting if mark.time + plan.delay + plan.after <= now]
         self._done += self._at(due, held, now)
@@ -148,9 +168,10 @@ class Changes:
         oldest = now - plan.before - plan.delay - plan.after
         self._held = held[held["time"].searchsorted(oldest) :].copy()
 
-    def so_far(self, recent: Table, duration: float) -> list[tuple[Mark, Change]]:
+    def so_far(self, recent: Table, duration: float, episodes: Table) -> list[tuple[Mark, Change]]:
         """With the windows that are still open cut at `duration`."""
-        found = self._done + self._at(self._waiting, np.concatenate([self._held, recent]), duration)
+        found = self._done + self._at(self._waiting, joined([self._held, recent]), duration)
+        found = [(mark, with_conversion(one, mark.time, episodes)) for mark, one in found]
         return sorted(found, key=lambda pair: pair[0].time)
 
     def _at(self, marks: list[Mark], held: Table, duration: float) -> list[tuple[Mark, Change]]:

@@ -1,13 +1,34 @@
 """What a study asks of an analysis beyond its settings, checked and in the results' own time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from rtaf.events import Mark
 from rtaf.kernels.jit import Doubles
 
 Span = tuple[float, float]
 Episode = tuple[float, float] | tuple[float, float, str]
+
+
+class Edits(Protocol):
+    """The spans of `rtaf.study.corrections.Corrections`."""
+
+    @property
+    def rejected(self) -> Sequence[Span]: ...
+    @property
+    def added(self) -> Sequence[Episode]: ...
+    @property
+    def excluded(self) -> Sequence[Span]: ...
+    @property
+    def confirmed(self) -> Sequence[Span]: ...
+
+
+class _NoEdits(NamedTuple):
+    rejected: tuple[()] = ()
+    added: tuple[()] = ()
+    excluded: tuple[()] = ()
+    confirmed: tuple[()] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +44,14 @@ class Plan:
     after: float = 600.0
     delay: float = 0.0
     corrected: bool = False
-    """Whether a reader's corrections are among the above."""
+    """Whether a reader made any correction, a mark included."""
+    edits: Edits = field(default_factory=_NoEdits)
+    comments: frozenset[Mark] = frozenset()
+    """The marks that came with the file. No change is tested at those, unless it is `change_at`."""
+
+    @property
+    def left_out(self) -> list[Span]:
+        return sorted([*self.exclude, *self.edits.excluded])
 
     def windows(self, time: float, duration: float) -> tuple[Span, Span]:
         """The spans before and after a moment, as far as the recording has them."""
@@ -36,7 +64,7 @@ class Plan:
             "own_beats": self.beats is not None,
             "own_episodes": self.episodes is not None,
             "corrected": self.corrected,
-            "exclude": [{"start": start, "end": end} for start, end in self.exclude],
+            "exclude": [{"start": start, "end": end} for start, end in self.left_out],
             "min_episode": self.min_episode,
             "before": self.before,
             "after": self.after,
@@ -45,10 +73,10 @@ class Plan:
 
     def remarks(self) -> list[str]:
         """How the user shaped the result, in words for its reader."""
-        count, seconds = len(self.exclude), sum(end - start for start, end in self.exclude)
+        count, seconds = len(self.left_out), sum(end - start for start, end in self.left_out)
         said = {
             "the beats are the user's own": self.beats is not None,
-            "the episodes are the user's own": self.episodes is not None and not self.corrected,
+            "the episodes are the user's own": self.episodes is not None,
             "a reader's corrections are applied": self.corrected,
             f"{seconds:.0f} s left out, in {count} span{'s' * (count != 1)}": count,
             f"episodes under {self.min_episode:g} s are not counted": self.min_episode,

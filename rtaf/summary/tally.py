@@ -1,17 +1,31 @@
-"""Sums over any number of updates, and quantiles of their frequencies, in fixed memory."""
+"""Sums over any number of rows, and quantiles of their frequencies, in fixed memory."""
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaf.batch import joined
-from rtaf.events import EpisodeEnd, Rhythm, Status
-from rtaf.stages.timing import FREQUENCIES, HIGH_HZ
-from rtaf.summary.hindsight import SETTLING_UPDATES, UNREAD, in_hindsight, moments, spoilt, swamped
+from rtaf.batch import Table, joined
+from rtaf.events import EpisodeEnd, Rhythm
+from rtaf.stages.timing import FREQUENCIES, HIGH_HZ, HOP_S
+from rtaf.summary.rows import (
+    AF,
+    FLUTTER,
+    INTERFERENCE,
+    INTERFERENCES,
+    NO_PEAK,
+    STATUSES,
+    UNREAD,
+    between,
+    rows_of,
+    spoilt,
+    swamped,
+)
 
+# An episode's end is dated back by far fewer updates than these.
+_UNSETTLED = 240
 _BINS_PER_HZ = 200
 # Without f-waves, a few windows in a hundred still show a peak, and a faint one.
 _STRAY_SHARE, _STRAY_CONFIDENCE = 0.1, 0.5
@@ -33,20 +47,20 @@ class FrequencyTally:
         self._confidence = 0.0
         self._af = self._flutter = self._spoilt = 0
 
-    def add(self, updates: NDArray[Any]) -> None:
-        given = np.isfinite(updates["frequency"])
-        seconds = updates["second_frequency"][given]
-        powers, twofold = np.fmax(updates["amplitude"][given], 0) ** 2, seconds > 0
-        places, second_places = _bins(updates["frequency"][given]), _bins(seconds[twofold])
+    def add(self, rows: Table) -> None:
+        given = np.flatnonzero(np.isfinite(rows["frequency"]))
+        seconds, places = rows["second_frequency"][given], _bins(rows["frequency"][given])
+        powers = np.fmax(rows["amplitude"][given], 0, dtype=float) ** 2
         np.add.at(self._counts, places, 1)
-        np.add.at(self._seconds, second_places, 1)
         np.add.at(self._powers[0], places, powers)
-        np.add.at(self._powers[1], second_places, _SECOND_POWER * powers[twofold])
-        self._unclear += int(np.count_nonzero(updates["status"] == Status.NO_PEAK.value))
-        self._confidence += float(updates["confidence"].sum())
-        self._spoilt += int(np.count_nonzero(spoilt(updates)))
-        self._af += int(np.count_nonzero(updates["rhythm"] == Rhythm.AF.value))
-        self._flutter += int(np.count_nonzero(updates["rhythm"] == Rhythm.FLUTTER.value))
+        if (twofold := seconds > 0).any():
+            np.add.at(self._seconds, places := _bins(seconds[twofold]), 1)
+            np.add.at(self._powers[1], places, _SECOND_POWER * powers[twofold])
+        self._unclear += int(np.count_nonzero(rows["status"] == NO_PEAK))
+        self._confidence += float(rows["confidence"][given].sum(dtype=float))
+        self._spoilt += int(np.count_nonzero(spoilt(rows)))
+        self._af += int(np.count_nonzero(rows["rhythm"] == AF))
+        self._flutter += int(np.count_nonzero(rows["rhythm"] == FLUTTER))
 
     @property
     def count(self) -> int:
@@ -122,47 +136,82 @@ class EpisodeTally:
     def add(self, updates: NDArray[Any]) -> None:
         self._recent.append(updates)
         self._count += len(updates)
-        if self._count >= 2 * SETTLING_UPDATES:
+        if self._count >= 2 * _UNSETTLED:
             recent = joined(self._recent)
-            self._tally.add(recent[:-SETTLING_UPDATES])
-            self._recent, self._count = [recent[-SETTLING_UPDATES:].copy()], SETTLING_UPDATES
+            self._tally.add(rows_of(recent[:-_UNSETTLED]))
+            self._recent, self._count = [recent[-_UNSETTLED:].copy()], _UNSETTLED
 
     def end(self, time: float) -> EpisodeEnd:
         if self._recent:
-            self._tally.add(in_hindsight(joined(self._recent), [(0.0, time)]))
+            self._tally.add(between(rows_of(joined(self._recent)), 0, time))
         return EpisodeEnd(time, self._tally.quantile(0.5), self._tally.rhythm)
 
 
+class Nuisance(NamedTuple):
+    kind: str
+    frequency: float
+    """Its median rate in Hz; NaN if it has none."""
+    seconds: float
+    hiding_seconds: float
+    """The part of `seconds` in which it cost the frequency."""
+
+
 class Totals:
-    """Of updates in hindsight."""
+    """Of the timeline's rows."""
 
     def __init__(self) -> None:
         self.frequencies = FrequencyTally()
         self.spectrum = np.zeros(len(FREQUENCIES))
-        """The sum over the updates that have a frequency."""
+        """The sum over the windows that have a frequency."""
+        self.count = 0
         self.rhythms = np.zeros(UNREAD + 1, int)
-        self.inside: Counter[str] = Counter()
-        """The statuses inside episodes."""
-        self.outside: Counter[str] = Counter()
-        self.interference: dict[str, Counter[float]] = {}
-        """For each kind its rates, to a tenth of a hertz, with 0 for none."""
+        self.statuses = np.zeros((2, len(STATUSES)), int)
+        """Outside episodes, and inside them."""
+        self.heart_rates = np.zeros(2)
+        """Their sum and their number."""
+        self.end, self.ends_readable = 0.0, False
+        self._rates: dict[int, Counter[float]] = {}
+        """For each kind of interference its rates, to a tenth of a hertz, with 0 for none."""
+        self._hiding: Counter[int] = Counter()
 
-    def add(self, seen: NDArray[Any], spectra: NDArray[Any]) -> None:
-        """`spectra` has a row for each update, or none at all."""
-        self.frequencies.add(seen)
-        if len(spectra):
-            self.spectrum += spectra[np.isfinite(seen["frequency"])].sum(0, dtype=float)
-        self.rhythms += np.bincount(moments(seen)["rhythm"], minlength=UNREAD + 1)
-        self.inside.update(seen["status"][seen["af"]].tolist())
-        self.outside.update(seen["status"][~seen["af"]].tolist())
-        named = seen[seen["interference"] != ""]
-        for kind in set(named["interference"].tolist()):
-            rates = named["interference_frequency"][named["interference"] == kind]
-            rates = np.nan_to_num(rates).round(1)
-            self.interference.setdefault(kind, Counter()).update(rates.tolist())
+    def add(self, rows: Table, spectra: Table | None = None) -> None:
+        if not len(rows):
+            return
+        self.frequencies.add(rows)
+        if spectra is not None:
+            counted = np.isfinite(rows["frequency"]) & rows["new_window"]
+            self.spectrum += spectra[counted][:, -len(FREQUENCIES) :].sum(0, dtype=float)
+        self.count += len(rows)
+        self.rhythms += np.bincount(rows["rhythm"], minlength=UNREAD + 1)
+        places = rows["status"] + np.int8(len(STATUSES)) * rows["af"]
+        self.statuses += np.bincount(places, minlength=self.statuses.size).reshape(2, -1)
+        rates = rows["heart_rate"][np.isfinite(rows["heart_rate"])]
+        self.heart_rates += rates.sum(), len(rates)
+        self.end = float(rows["time"][-1]) + HOP_S / 2
+        self.ends_readable = bool(rows["rhythm"][-1] != UNREAD)
+        for kind in range(1, int(rows["interference"].max()) + 1):
+            if len(alike := np.flatnonzero(rows["interference"] == kind)):
+                tenths = np.nan_to_num(rows["interference_frequency"][alike].astype(float)).round(1)
+                counts = np.unique_counts(tenths)
+                found = dict(zip(counts.values.tolist(), counts.counts.tolist(), strict=True))
+                self._rates.setdefault(kind, Counter()).update(found)
+                self._hiding[kind] += int((rows["status"][alike] == INTERFERENCE).sum())
+
+    def nuisances(self) -> list[Nuisance]:
+        """Each kind of interference, the longest-lasting first."""
+        found = [
+            Nuisance(
+                INTERFERENCES[kind],
+                _median(rates),
+                rates.total() * HOP_S,
+                self._hiding[kind] * HOP_S,
+            )
+            for kind, rates in self._rates.items()
+        ]
+        return sorted(found, key=lambda one: (-one.seconds, one.kind))
 
 
-def median(counts: Counter[float]) -> float:
+def _median(counts: Counter[float]) -> float:
     """Of the counted values above 0; NaN if there are none."""
     values = sorted(value for value in counts if value > 0)
     running = np.cumsum([counts[value] for value in values])

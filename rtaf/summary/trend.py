@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from rtaf.batch import Table
+from rtaf.batch import Table, joined
 from rtaf.kernels.jit import Doubles
-from rtaf.stages.timing import HOP_S
-from rtaf.summary.hindsight import AF, FLUTTER, MOMENT, OTHER, RHYTHMS, UNCLEAR, UNREAD, swamped
+from rtaf.summary.rows import AF, FLUTTER, OTHER, RHYTHMS, ROW, UNCLEAR, UNREAD, spoilt, swamped
 
 TREND_DTYPE = np.dtype(
     [
@@ -21,18 +20,17 @@ TREND_DTYPE = np.dtype(
 
 
 class Trend:
-    """Takes `moments` in order, and gives each interval's row as soon as it is complete."""
+    """Takes the timeline in order, and gives each interval's row as soon as it is complete."""
 
     def __init__(self, every: float) -> None:
         self._every = every
         self._done = 0
-        self._held = np.empty(0, MOMENT)
+        self._held = np.empty(0, ROW)
 
     def add(self, moments: Table, duration: float | None = None) -> Table:
         """`duration` says that these are the last, and asks for all the rows that are left."""
-        held = np.concatenate([self._held, moments])
-        # An update belongs to the interval in which its last hop lies.
-        places = ((held["time"] - HOP_S / 2) // self._every).astype(int)
+        held = joined([self._held, moments])
+        places = (held["time"] // self._every).astype(int)
         if duration is None:
             stop = int(places.max(initial=self._done))
         else:
@@ -55,7 +53,7 @@ def _fill(rows: Table, moments: Table, places: Table) -> None:
     found = np.bincount(places[given], minlength=len(rows))
     values = moments["frequency"][given]
     in_order = values[np.lexsort((values, places[given]))]
-    doubted = swamped(found, np.bincount(places[moments["spoilt"]], minlength=len(rows)))
+    doubted = swamped(found, np.bincount(places[spoilt(moments)], minlength=len(rows)))
     for name, share in (("frequency", 0.5), ("frequency_q1", 0.25), ("frequency_q3", 0.75)):
         rows[name] = np.where(doubted, np.nan, _quantiles(in_order, found, share))
     rows["coverage"], rows["analysable"] = np.array([found, read]) / np.maximum(updates, 1)

@@ -1,42 +1,28 @@
-"""The moments at which, in hindsight, one rhythm turns into another."""
-
-from collections.abc import Sequence
+"""The moments at which one rhythm of the timeline turns into another."""
 
 import numpy as np
 
 from rtaf.batch import Table
-from rtaf.events import Rhythm
 from rtaf.stages.timing import HOP_S
-from rtaf.summary.plan import Span
-
-ATRIAL = (Rhythm.AF, Rhythm.FLUTTER)
+from rtaf.summary.rows import AF, FLUTTER, OTHER, UNCLEAR
 
 
 class Turns:
-    """Takes updates in hindsight, in order. Before the first turn the rhythm counts as `other`."""
+    """Takes the timeline's rows in order. Before the first turn the rhythm counts as `other`."""
 
     def __init__(self) -> None:
-        self.rhythm: str = Rhythm.OTHER
+        self.rhythm = OTHER
 
-    def add(self, seen: Table, episodes: Sequence[Span]) -> list[tuple[float, str]]:
-        """Each turn's time and new rhythm. `episodes` give the exact times of their own bounds."""
-        if not len(seen):
-            return []
-        bounds = np.ravel([span for span in episodes if span[1] > span[0]])
-        inside, named = seen["af"], seen["rhythm"]
-        differs = np.append(True, (inside[1:] != inside[:-1]) | (named[1:] != named[:-1]))
+    def add(self, rows: Table, edges: Table) -> list[tuple[float, int]]:
+        """Each turn's time and new rhythm. `edges` are the episodes' starts and ends, in order."""
+        places = edges.searchsorted(rows["time"], "right")
+        # An episode keeps its rhythm through a stretch that cannot be read.
+        within = np.where(rows["flutter"], FLUTTER, AF)
+        rhythm = np.where(places % 2, within, np.where(rows["rhythm"] == OTHER, OTHER, UNCLEAR))
         turns = []
-        for time, af, rhythm in seen[["time", "af", "rhythm"]][differs].tolist():
-            was_af = self.rhythm in ATRIAL
-            # An episode keeps its rhythm through a stretch that cannot be read.
-            if af and rhythm not in ATRIAL:
-                rhythm = self.rhythm if was_af else Rhythm.AF
-            elif not af and rhythm != Rhythm.OTHER:
-                rhythm = Rhythm.UNCLEAR
-            if rhythm != self.rhythm:
-                start = time - HOP_S
-                if af != was_af and len(bounds):
-                    start = float(bounds[np.abs(bounds - time + HOP_S / 2).argmin()])
-                turns.append((start, rhythm))
-                self.rhythm = rhythm
+        for at in np.flatnonzero(np.diff(rhythm, prepend=self.rhythm)).tolist():
+            was_inside, self.rhythm = self.rhythm in (AF, FLUTTER), int(rhythm[at])
+            is_edge = places[at] and was_inside != places[at] % 2
+            time = edges[places[at] - 1] if is_edge else rows["time"][at] - HOP_S / 2
+            turns.append((float(time), self.rhythm))
         return turns

@@ -1,14 +1,26 @@
-"""Updates summed into a fixed number of columns, for a spectrogram of any length."""
+"""The timeline summed into a fixed number of columns, for a spectrogram of any length."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtaf.batch import Batch, Table
-from rtaf.events import Rhythm, Status
 from rtaf.stages.timing import HOP_S, STEP_HZ, WIDE_FREQUENCIES, WIDE_LOW_HZ
+from rtaf.summary.rows import (
+    AF,
+    FLUTTER,
+    INTERFERENCE,
+    NO_PEAK,
+    OK,
+    OTHER,
+    UNREAD,
+    Stretch,
+    copied,
+    rows_of,
+)
 
 # A week gets a column for every 80 s, and a spectrogram of about 1 MB.
 WHOLE_COLUMNS = 8192
@@ -41,22 +53,24 @@ _COLUMN = np.dtype(
 )
 
 
-def is_unclear(updates: Table) -> NDArray[np.bool_]:
-    """Which updates were readable, yet had neither an episode nor evidence against one."""
-    return updates["analysable"] & ~updates["af"] & (updates["rhythm"] != Rhythm.OTHER.value)
-
-
-def power_shares(batch: Batch) -> tuple[NDArray[np.intp], Table]:
+def power_shares(stretch: Stretch | Batch) -> tuple[NDArray[np.intp], Table]:
     """The rows that have a spectrum of readable AF, and each of those spectra over its sum.
 
     Other spectra are not shown, since a peak in noise or in sinus rhythm would pass for f-waves.
     """
-    if not len(batch.wide_spectra):
-        return np.empty(0, np.intp), batch.wide_spectra
-    status, totals = batch.updates["status"], batch.wide_spectra.sum(1)
-    in_af = batch.updates["af"] & ((status == Status.OK.value) | (status == Status.NO_PEAK.value))
-    rows = np.flatnonzero(in_af & np.isfinite(totals) & (totals > 0))
-    return rows, batch.wide_spectra[rows] / totals[rows, None]
+    rows, spectra = _as_stretch(stretch)
+    if not len(spectra):
+        return np.empty(0, np.intp), spectra
+    status, totals = rows["status"], spectra.sum(1)
+    in_af = rows["af"] & ((status == OK) | (status == NO_PEAK))
+    shown = np.flatnonzero(in_af & np.isfinite(totals) & (totals > 0))
+    return shown, spectra[shown] / totals[shown, None]
+
+
+def _as_stretch(given: Stretch | Batch) -> Stretch:
+    return (
+        Stretch(rows_of(given.updates), given.wide_spectra) if isinstance(given, Batch) else given
+    )
 
 
 class Columns(NamedTuple):
@@ -106,36 +120,36 @@ class Columns(NamedTuple):
 
 
 class Trend(ABC):
-    """Adds each update to the column that its last 1.25 s fall in."""
+    """Adds each row to the column that its middle falls in."""
 
     def __init__(self, capacity: int, width: float, start: float = 0.0) -> None:
         self._sums = np.zeros(capacity, _COLUMN)
-        self._numbers = self._sums.view(np.float32).reshape(capacity, -1)
         self._width = width
         self._start = start
         self._used = 0
 
-    def add(self, batch: Batch) -> None:
-        updates = batch.updates
-        if not len(updates):
+    def add(self, stretch: Stretch | Batch) -> None:
+        stretch = _as_stretch(stretch)
+        if not len(updates := stretch.rows):
             return
-        times = updates["time"] - HOP_S / 2
+        times = updates["time"]
         self._make_room(float(times[-1]))
         columns = ((times - self._start) // self._width).astype(np.intp)
         self._used = int(columns[-1]) + 1
 
-        readable, rate, status = updates["analysable"], updates["heart_rate"], updates["status"]
+        rhythm, rate, status = updates["rhythm"], updates["heart_rate"], updates["status"]
+        readable = rhythm != UNREAD
         rated, af = readable & np.isfinite(rate), readable & updates["af"]
-        second = np.nan_to_num(updates["second_frequency"])
+        second = np.nan_to_num(updates["second_frequency"]) * (status == OK)
         # In the order of the fields.
         counts = [
             np.ones(len(updates)),
             readable,
             af,
-            af & (updates["rhythm"] == Rhythm.AF.value),
-            af & (updates["rhythm"] == Rhythm.FLUTTER.value),
-            is_unclear(updates),
-            status == Status.INTERFERENCE.value,
+            af & (rhythm == AF),
+            af & (rhythm == FLUTTER),
+            readable & ~af & (rhythm != OTHER),
+            status == INTERFERENCE,
             second > 0,
             second,
             second**2,
@@ -144,7 +158,7 @@ class Trend(ABC):
         ]
         self._add("updates", columns, np.array(counts, np.float32).T)
 
-        rows, shares = power_shares(batch)
+        rows, shares = power_shares(stretch)
         self._add("spectrum_count", columns[rows], np.ones((len(rows), 1), np.float32))
         self._add("spectrum_sum", columns[rows], shares)
 
@@ -154,9 +168,18 @@ class Trend(ABC):
         np.add.at(self._sums["frequency_count"], (columns[given], bins), 1)
         np.add.at(self._sums["frequency_sum"], (columns[given], bins), hertz)
 
-    def columns(self) -> Columns:
-        """A copy of the columns up to the latest update."""
-        return Columns(self._start, self._width, self._sums[: self._used].copy())
+    def columns(self, rest: Stretch | None = None) -> Columns:
+        """A copy of the columns up to the latest row. `rest` are rows that may still change."""
+        if rest is None:
+            return Columns(self._start, self._width, copied(self._sums[: self._used]))
+        draft = copy(self)
+        draft._sums = copied(self._sums)
+        draft.add(rest)
+        return Columns(draft._start, draft._width, draft._sums[: draft._used])
+
+    @property
+    def _numbers(self) -> Table:
+        return self._sums.view(np.float32).reshape(len(self._sums), -1)
 
     def _add(self, field: str, columns: NDArray[np.intp], values: Table) -> None:
         """Each row of `values` goes to the numbers of its column, from `field` on."""

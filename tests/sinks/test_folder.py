@@ -57,7 +57,7 @@ def test_the_tables_hold_the_results_with_clock_times(written):
         assert found
         assert_allclose(found, getattr(result, name)[field], atol=1e-3)
     assert list(updates[0])[11:14] == ["analysable", "clock", "rhythm"]
-    assert list(table(folder, "episodes")[0])[-2:] == ["end_clock", "rhythm"]
+    assert list(table(folder, "episodes")[0])[6:9] == ["end_clock", "rhythm", "start_reason"]
     assert [row["end_clock"][11:19] for row in table(folder, "trend")] == ["00:00:00", "00:00:29"]
     assert table(folder, "marks")[0]["note"] == "'" + NOTE.replace("\n", "?")
 
@@ -78,11 +78,11 @@ def test_wfdb_reads_the_annotations_back(written):
     assert notes.fs == INFO.fs
     assert (np.diff(times) >= 0).all()
     assert_allclose(times[np.isin(symbols, list("NVQ"))], result.beats["time"], atol=0.004)
-    assert [text for text in texts if text[:1] == "("] == ["(AFIB", "(UNCLEAR", "(AFIB", "(N"]
+    assert [text for text in texts if text[:1] == "("] == ["(AFIB", "(UNCLEAR"]
     assert_allclose(
         times[symbols == "+"], np.ravel(result.episodes[["start", "end"]].tolist()), atol=0.01
     )
-    shown = result.updates["frequency"][np.isfinite(result.updates["frequency"])]
+    shown = result.timeline["frequency"][np.isfinite(result.timeline["frequency"])]
     assert_allclose([float(text[3:]) for text in texts if text[:3] == "DF="], shown, atol=0.006)
     assert [len(text) for text in texts if text.startswith("mark: =1+1")] == [255]
     assert notes.subtype[(symbols == "~") & (times > 25) & (times < 60)].tolist() == [-1, 0]
@@ -107,7 +107,7 @@ def test_rhythms_are_dated_back_and_put_in_order(tmp_path):
     notes = wfdb.rdann(str(tmp_path / "x"), "rtaf")
     found = list(zip(notes.sample.tolist(), notes.aux_note, strict=True))
     assert [sample for sample, text in found if not text] == list(range(100, 250_000, 5000))
-    turns = [(47030, "(AFIB"), (101_000, "(AFL"), (146_070, "(UNCLEAR"), (200_000, "(N")]
+    turns = [(47030, "(AFIB"), (99_500, "(AFL"), (146_070, "(UNCLEAR"), (199_500, "(N")]
     assert [pair for pair in found if pair[1]] == turns
 
 
@@ -147,7 +147,7 @@ def test_a_failed_run_leaves_the_earlier_results_as_they_were(tmp_path):
         run.push(np.zeros((2000, 2)))
         raise KeyboardInterrupt
     assert contents() == before
-    assert len(before) == 8
+    assert len(before) == 9
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ from scipy import stats
 from rtaf.events import Mark
 from rtaf.stages.timing import HOP_S
 from rtaf.summary.change import Changes, change
-from rtaf.summary.hindsight import AF, FLUTTER, MOMENT, OTHER, UNREAD
+from rtaf.summary.episodes import EPISODE_DTYPE
+from rtaf.summary.rows import AF, FLUTTER, INTERFERENCE, OTHER, ROW, UNREAD
 from rtaf.summary.interval import _student_975
 from rtaf.summary.plan import Plan
 from rtaf.summary.trend import Trend
@@ -18,8 +19,8 @@ BEFORE, AFTER = (0, 600), (600, 1200)
 def wandering(seed, seconds=1200):
     """Updates that overlap, about a frequency that wanders over seconds and over minutes."""
     rng, count = np.random.default_rng(seed), round(seconds / HOP_S)
-    rows = np.zeros(count, MOMENT)
-    rows["time"], rows["rhythm"], rows["heart_rate"] = HOP_S * np.arange(1, count + 1), AF, 90
+    rows = np.zeros(count, ROW)
+    rows["time"], rows["rhythm"], rows["heart_rate"] = HOP_S * np.arange(0.5, count), AF, 90
     rows["frequency"] = 6
     for hops, size in ((8, 0.25), (100, 0.08), (600, 0.05)):
         noise = rng.normal(size=count + hops - 1)
@@ -64,11 +65,11 @@ def test_too_little_is_told():
 
 def test_the_few_values_that_interference_leaves_make_no_change_and_no_trend():
     rows = wandering(0)
-    rows["spoilt"] = (rows["time"] > 600) & (np.arange(len(rows)) % 48 >= 6)
-    rows["frequency"][rows["spoilt"]] = np.nan
+    spoilt = (rows["time"] > 600) & (np.arange(len(rows)) % 48 >= 6)
+    rows["frequency"][spoilt], rows["status"][spoilt], rows["af"] = np.nan, INTERFERENCE, True
     assert change(rows, BEFORE, AFTER).reason == "too few values after"
     assert np.isnan(Trend(600).add(rows, 1200)["frequency"]).tolist() == [False, True]
-    rows["spoilt"] = False
+    rows["status"] = 0
     assert not change(rows, BEFORE, AFTER).reason
 
 
@@ -81,7 +82,7 @@ def test_streamed_changes_are_those_of_the_whole():
         changes.add(part)
     assert len(changes._held) <= 800 / HOP_S + 1
     spans = [((0, 100), (200, 600)), ((2700, 3000), (3100, 3500)), ((5400, 5700), (5800, 6000))]
-    found = [each for _, each in changes.so_far(rows[-240:], 6000)]
+    found = [each for _, each in changes.so_far(rows[-240:], 6000, np.empty(0, EPISODE_DTYPE))]
     assert found == [change(rows, *pair) for pair in spans]
 
 

@@ -28,7 +28,7 @@ def made_up_batch(first, count, *, hertz=6.0, status="ok", others=(), beats=(), 
     given = updates["status"] == "ok"
     updates["frequency"] = np.where(given, hertz, np.nan)
     updates["confidence"] = np.where(given, 0.8, 0)
-    updates["heart_rate"] = 90
+    updates["heart_rate"], updates["af_probability"] = 90, given
     updates["af"] = given | (updates["status"] == "no clear atrial peak")
     updates["analysable"] = ~np.isin(updates["status"], ["noise", "no signal"])
     updates["rhythm"] = np.select(

@@ -41,7 +41,7 @@ _JSON_SAMPLES = re.compile(
 _DOCUMENT = re.compile(r"(?i:readme|licen[cs]e)|(RECORDS|CHANGES|SHA\d+SUMS)\.|cohort\.csv$")
 # How rtaf's own tables begin, and the comment on the atrial signal that it extracts.
 _OUTPUT = re.compile(
-    r"\A(time,(frequency,fpm|kind|duration|note|(atrial|[^,]* residual) \(mV\))"
+    r"\A(time,(frequency,fpm|rhythm,af_|kind|duration|note|(atrial|[^,]* residual) \(mV\))"
     r"|start,end,(duration|frequency),|recording,lead,frequency,)"
     r"|^# Atrial signal by rtaf",
     re.MULTILINE,

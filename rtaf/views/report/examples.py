@@ -1,5 +1,6 @@
 """Chooses the report's example strips as the recording goes by: typical, clear and poor ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -67,7 +68,9 @@ class Examples:
         samples = (*self._given.values(), *self._withheld.values())
         return [example for sample in samples for example in sample.kept]
 
-    def chosen(self, episodes: list[Span]) -> list[tuple[str, Example]]:
+    def chosen(
+        self, episodes: list[Span], left_out: Sequence[Span] = ()
+    ) -> list[tuple[str, Example]]:
         """Examples with their titles. None shows much the same 10 s as an earlier one."""
         edges = np.ravel(episodes)
 
@@ -93,6 +96,11 @@ class Examples:
         )
         chosen: list[tuple[str, Example]] = []
         for title, found in wanted:
+            found = [
+                one
+                for one in found
+                if all(b <= one.end - STRIP_S or one.end <= a for a, b in left_out)
+            ]
             middle = found[len(found) // 2] if found else None
             if middle and all(abs(middle.end - other.end) > STRIP_S / 2 for _, other in chosen):
                 chosen.append((title, middle))

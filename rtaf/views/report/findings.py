@@ -10,14 +10,13 @@ from rtaf.events import Rhythm
 from rtaf.sinks import Context
 from rtaf.sources.base import Source
 from rtaf.stages.timing import HOP_S
+from rtaf.summary.rows import Stretch
 from rtaf.summary.tally import FrequencyTally
 from rtaf.views.clock import Clock
 from rtaf.views.replay import Replay
 from rtaf.views.report.examples import STRIP_S, Example, Examples
-from rtaf.views.report.interference import Nuisances
 from rtaf.views.report.moments import Moments
 from rtaf.views.report.pauses import Pause, Pauses
-from rtaf.views.settling import Settling
 from rtaf.views.strips import Strip, Tail
 from rtaf.views.trend import WHOLE_COLUMNS, WholeTrend
 
@@ -38,39 +37,36 @@ class Findings:
 
     def __init__(self, context: Context, source: Source | None = None) -> None:
         self._source, self._settings = source, context.settings
-        if context.summary.plan.episodes is not None:
+        if context.summary.plan.episodes is not None or context.summary.plan.edits.added:
             self._settings = replace(context.settings, assume_af=True)
         self.trend = WholeTrend(WHOLE_COLUMNS, HOP_S)
         self.trend.expect(context.info.duration)
         self.hours = WholeTrend(_HOURS, 3600, -(Clock(context.info.clock).origin % 3600))
-        self.pauses = Pauses()
+        self.pauses = Pauses(context.summary.plan.edits.excluded)
         self.pause: tuple[Pause, Example] | None = None
         """The longest."""
         self.examples = Examples()
         self.moments = Moments()
-        self.nuisances = Nuisances()
         # Without signals a strip is cut only for its place and its beats.
         self.tail = Tail(context.info.leads[: 1 if source else None], _MEMORY_S)
         self.frequencies = {Rhythm.AF: FrequencyTally(), Rhythm.FLUTTER: FrequencyTally()}
         self.slowest, self.fastest = math.inf, -math.inf
         """The extremes of the heart rate over 10 s."""
-        self._settling = Settling(context.summary)
+        self._summary = context.summary
 
     def add(self, batch: Batch) -> None:
-        self._add_settled(self._settling.add(batch))
-        for part in (self.tail, self.pauses, self.examples, self.moments):
+        summary = self._summary
+        self._add_rows(summary.new)
+        for part in (self.tail, self.pauses, self.examples):
             part.add(batch)
-        self.nuisances.add(batch.updates)
+        self.moments.add(summary.marks, summary.recent)
         if (pause := self.pauses.longest) and (self.pause is None or self.pause[0] != pause):
             after = max(STRIP_S - pause.length, 2) / 2
             self.pause = pause, Example(pause.start + pause.length + after)
-        rates = batch.updates["heart_rate"][batch.updates["analysable"]]
-        self.slowest = float(np.fmin.reduce(rates, initial=self.slowest))
-        self.fastest = float(np.fmax.reduce(rates, initial=self.fastest))
         self._cut(self.tail.end - _TRAIL_S)
 
     def finish(self) -> None:
-        self._add_settled(self._settling.finish())
+        self._add_rows(self._summary.rest)
         self._cut(math.inf)
 
     def strip(self, example: Example) -> Strip | None:
@@ -85,14 +81,15 @@ class Findings:
             strip.atrial[:] = np.nan
         return strip._replace(beats=example.strip.beats)
 
-    def _add_settled(self, batch: Batch) -> None:
-        if not len(updates := batch.updates):
+    def _add_rows(self, stretch: Stretch) -> None:
+        if not len(rows := stretch.rows):
             return
-        self.trend.add(batch)
-        self.hours.add(Batch(updates=updates))
-        flutter = updates["rhythm"] == Rhythm.FLUTTER.value
-        self.frequencies[Rhythm.AF].add(updates[~flutter])
-        self.frequencies[Rhythm.FLUTTER].add(updates[flutter])
+        self.trend.add(stretch)
+        self.hours.add(Stretch(rows))
+        self.frequencies[Rhythm.AF].add(rows[~rows["flutter"]])
+        self.frequencies[Rhythm.FLUTTER].add(rows[rows["flutter"]])
+        self.slowest = float(np.fmin.reduce(rows["heart_rate"], initial=self.slowest))
+        self.fastest = float(np.fmax.reduce(rows["heart_rate"], initial=self.fastest))
 
     def _cut(self, until: float) -> None:
         pause = [self.pause[1]] if self.pause else []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtaf.batch import Table
-from rtaf.events import Rhythm, Status
+from rtaf.events import Reason, Rhythm, Status
 from rtaf.safe.text import printable
 from rtaf.sinks import Context
 from rtaf.stages.timing import RATE
@@ -15,22 +15,23 @@ from rtaf.views import drawing
 from rtaf.views.clock import Clock, duration
 from rtaf.views.report.examples import Example
 from rtaf.views.report.findings import Findings
-from rtaf.views.report.moments import Bound
+from rtaf.views.report.moments import MOST_MARKS
 from rtaf.views.strips import Strip
 from rtaf.views.wording import FLUTTER_CAUTION, interference_words, remarks
 
-# By what lies beyond the bound. Only a change from or to another rhythm is an onset or an end.
-_STARTS = {
-    "no AF": "onset",
-    "unclear": "start, out of an unclear rhythm",
-    "unreadable": "first seen, after ECG that could not be read",
-    "nothing": "already under way as the recording starts",
+_STARTS: dict[str, str] = {
+    Reason.ONSET: "onset",
+    Reason.UNCLEAR: "start, out of an unclear rhythm",
+    Reason.SIGNAL: "first seen, after ECG that could not be read",
+    Reason.RECORDING: "already under way as the recording starts",
+    Reason.USER: "start, as the user set it",
 }
-_ENDS = {
-    "no AF": "end",
-    "unclear": "end, into an unclear rhythm",
-    "unreadable": "last seen, before ECG that could not be read",
-    "nothing": "still under way as the ECG ends",
+_ENDS: dict[str, str] = {
+    Reason.TERMINATION: "termination",
+    Reason.UNCLEAR: "end, into an unclear rhythm",
+    Reason.SIGNAL: "last seen, before ECG that could not be read",
+    Reason.RECORDING: "still under way as the ECG ends",
+    Reason.USER: "end, as the user set it",
 }
 
 
@@ -60,42 +61,45 @@ class Gallery:
 
     def _examples(self) -> Iterator[Exhibit]:
         findings = self._findings
-        episodes = [episode[:2] for episode in self._context.summary.episodes]
-        for number, (title, example) in enumerate(findings.examples.chosen(episodes), 1):
+        summary = self._context.summary
+        episodes = [episode[:2] for episode in summary.episodes]
+        chosen = findings.examples.chosen(episodes, summary.plan.edits.excluded)
+        for number, (title, example) in enumerate(chosen, 1):
             if self._context.settings.assume_af:
                 title = title.replace("Typical AF", "Typical f-waves")
             yield from self._exhibit(f"example-{number}", title, example)
-        onset = findings.moments.first_onset
-        among_longest = any(onset is start for start, _ in findings.moments.episodes)
-        if onset and not among_longest and (number := self._number(onset)):
-            title = f"First onset: episode {number}"
-            yield from self._exhibit(f"start-{number}", title, onset.example, onset.time, "start")
+        for onset in set(findings.moments.first_onset()) - set(findings.moments.longest()):
+            if number := self._number(onset.start):
+                title = f"First onset: episode {number}"
+                yield from self._moment(f"start-{number}", title, onset.start, "start")
         if findings.pause:
             pause, example = findings.pause
             yield from self._exhibit("pause", f"Longest pause, {pause.length:.1f} s", example)
 
     def _marks(self) -> Iterator[Exhibit]:
-        pairs = zip(self._context.summary.marks, self._findings.moments.marks, strict=False)
-        for number, (mark, example) in enumerate(pairs, 1):
+        for number, mark in enumerate(self._context.summary.marks[:MOST_MARKS], 1):
             title = ": ".join(filter(None, [f"Mark {number}", printable(mark.note)]))
-            yield from self._exhibit(f"mark-{number}", title, example, mark.time, f"mark {number}")
+            yield from self._moment(f"mark-{number}", title, mark.time, f"mark {number}")
 
     def _episodes(self) -> Iterator[Exhibit]:
         if self._context.settings.assume_af:
             return
-        for start, end in sorted(self._findings.moments.episodes, key=lambda two: two[0].time):
-            if not (number := self._number(start)):
-                continue
-            rhythm = self._rhythms[number - 1]
-            name = f"Episode {number} ({rhythm}, {duration(end.time - start.time)})"
-            for which, bound, words in (("start", start, _STARTS), ("end", end, _ENDS)):
-                title, anchor = f"{name}: {words[bound.beyond]}", f"{which}-{number}"
-                yield from self._exhibit(anchor, title, bound.example, bound.time, which)
+        for start, end, began, ended, _ in self._findings.moments.longest():
+            if number := self._number(start):
+                name = f"Episode {number} ({self._rhythms[number - 1]}, {duration(end - start)})"
+                for which, time, words in (
+                    ("start", start, _STARTS[began]),
+                    ("end", end, _ENDS[ended or Reason.RECORDING]),
+                ):
+                    yield from self._moment(f"{which}-{number}", f"{name}: {words}", time, which)
 
-    def _number(self, start: Bound) -> int:
+    def _number(self, start: float) -> int:
         """Of the episode, from 1; 0 for one that was too short to count."""
-        starts = [episode[0] for episode in self._context.summary.episodes]
-        return starts.index(start.time) + 1 if start.time in starts else 0
+        starts = self._context.summary.episode_table["start"].tolist()
+        return starts.index(start) + 1 if start in starts else 0
+
+    def _moment(self, anchor: str, title: str, time: float, flag: str) -> Iterator[Exhibit]:
+        return self._exhibit(anchor, title, self._findings.moments.around(time), time, flag)
 
     def _exhibit(
         self, anchor: str, title: str, example: Example, time: float = 0, flag: str = ""

@@ -1,5 +1,6 @@
 """Counts the pauses between beats."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from rtaf.batch import Batch
 from rtaf.events import Gap
 from rtaf.stages.timing import HOP_S
+from rtaf.summary.plan import Span
 
 PAUSE_S = 2.0
 LONG_PAUSE_S = 3.0
@@ -23,7 +25,8 @@ class Pause(NamedTuple):
 class Pauses:
     """A pause counts only if all of it was readable: noise and gaps hide beats too."""
 
-    def __init__(self) -> None:
+    def __init__(self, left_out: Sequence[Span] = ()) -> None:
+        self._left_out = np.reshape(left_out, (-1, 2))
         self.count = self.long_count = 0
         self.longest: Pause | None = None
         self._beats = np.empty(0)
@@ -44,7 +47,8 @@ class Pauses:
         judged = int(np.searchsorted(beats, self._known, "right"))
         for at in np.flatnonzero(np.diff(beats[:judged]) >= PAUSE_S).tolist():
             start, end = beats[at : at + 2].tolist()
-            if not np.any((blind[:, 0] < end) & (blind[:, 1] > start)):
+            hidden = np.r_[blind, self._left_out]
+            if not np.any((hidden[:, 0] < end) & (hidden[:, 1] > start)):
                 self._count(Pause(end - start, start))
 
         self._beats = beats[max(judged - 1, 0) :]

@@ -14,7 +14,7 @@ from rtaf.views.clock import Clock, duration
 from rtaf.views.report.findings import Findings
 from rtaf.views.report.numbers import NONE, decimal, percent, signed, span
 from rtaf.views.report.resting import LONGEST_S
-from rtaf.views.wording import sentence_case
+from rtaf.views.wording import interference_words, sentence_case
 
 MOST_EPISODES = 500
 MOST_MARKS = 500
@@ -108,7 +108,7 @@ class Tables:
                 decimal(hertz, 1),
                 decimal(60 * hertz, 0),
             )
-            for number, (start, end, hertz, _) in shown
+            for number, (start, end, hertz, *_) in shown
         ]
         return Grid(("No.", "Rhythm", "Start", "End", "Length", "Median Hz", "fpm"), rows)
 
@@ -185,11 +185,11 @@ class Tables:
     def interference(self) -> Grid:
         rows = [
             (
-                Cell(sentence_case(words), prose=True),
+                Cell(sentence_case(interference_words(kind, rate)), prose=True),
                 duration(seconds),
                 duration(hiding) if hiding else NONE,
             )
-            for words, seconds, hiding in self._findings.nuisances.found()
+            for kind, rate, seconds, hiding in self._summary.totals.nuisances()
         ]
         return Grid(("What interfered", "Seen for", "Hid the frequency for"), rows)
 

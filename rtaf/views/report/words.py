@@ -5,13 +5,12 @@ import math
 from rtaf.events import Rhythm, Status
 from rtaf.safe.text import printable
 from rtaf.sinks import Context
-from rtaf.stages.timing import WINDOW_HOPS
 from rtaf.views.clock import duration
 from rtaf.views.report.findings import Findings
 from rtaf.views.report.numbers import NONE, percent, span
 from rtaf.views.report.pauses import LONG_PAUSE_S, PAUSE_S
 from rtaf.views.report.resting import LONGEST_S
-from rtaf.views.wording import sentence_case
+from rtaf.views.wording import interference_words, sentence_case
 
 # A share of the time or of the values from which something belongs in the finding.
 _NOTABLE = 0.05
@@ -38,7 +37,7 @@ class Words:
     def verdict(self) -> tuple[str, str]:
         """The finding in a few words, and in a sentence."""
         summary = self._summary
-        if summary.statuses.total() < WINDOW_HOPS:
+        if summary.is_too_short:
             length = duration(summary.duration)
             return "Too short to analyse", f"There is {length} of signal, and a result takes 10 s."
         if not self.is_usable():
@@ -64,7 +63,7 @@ class Words:
             unclear = f"{duration(summary.unclear_time)} of the {readable}"
             return "Rhythm unclear", f"AF or flutter was neither shown nor ruled out in {unclear}."
         title = "No AF found"
-        if summary.plan.min_episode and self._findings.moments.episodes:
+        if summary.dropped_under:
             title = f"No episode of {duration(summary.plan.min_episode)} or more"
         if summary.unclear_share >= _NOTABLE:
             title += ", but the rhythm is partly unclear"
@@ -93,8 +92,8 @@ class Words:
         if summary.unclear_share >= _NOTABLE and (summary.episodes or summary.unclear_share <= 0.5):
             said.append(f"in {duration(summary.unclear_time)}, AF was neither shown nor ruled out")
         said += [
-            f"interference for {duration(seconds)}: {words}"
-            for words, seconds, _ in findings.nuisances.found()
+            f"interference for {duration(seconds)}: {interference_words(kind, rate)}"
+            for kind, rate, seconds, _ in summary.totals.nuisances()
             if seconds >= _NOTABLE * summary.analysable_time
         ]
         return [f"{sentence_case(phrase)}." for phrase in (*said, *summary.plan.remarks())]

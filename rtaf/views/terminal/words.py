@@ -134,7 +134,7 @@ def _rhythm_rows(summary: Summary, assume_af: bool) -> list[tuple[str, str]]:
     count = len(summary.episodes)
     episodes = f"{count:,} episode{'s' * (count != 1)}"
     rows = [("AF burden", f"{summary.af_burden:.1%} of the analysable time, in {episodes}")]
-    for start, end, frequency, rhythm in summary.episode_table[:_LISTED_EPISODES].tolist():
+    for start, end, frequency, rhythm, *_ in summary.episode_table[:_LISTED_EPISODES].tolist():
         value = hertz(frequency) if math.isfinite(frequency) else "no frequency"
         rows.append(
             (

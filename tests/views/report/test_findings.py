@@ -70,7 +70,7 @@ def test_examples_show_the_signal_of_their_own_moment(size, feed):
     assert chosen["Clear f-waves"].update.confidence > 0.74
     assert chosen["Faint f-waves that still got a frequency"].update.confidence < 0.26
     assert chosen["Typical AF"].update.frequency == 6
-    assert [example.end for example in found.moments.wanted()] == [255, 105, 105, 692.5]
+    assert [example.end for example in found.moments.wanted()] == [255, 105, 692.5]
     for example in [*chosen.values(), *found.moments.wanted()]:
         assert_shows_its_own_moment(example)
 
@@ -93,20 +93,13 @@ def test_values_after_the_dated_back_end_reach_neither_trend_nor_strips(size, fe
 
 
 @pytest.mark.parametrize("size", [1, 300])
-@pytest.mark.parametrize(
-    ("outside", "beyond"),
-    [
-        ("no AF", "no AF"),
-        ("no signal", "unreadable"),
-        ("noise", "unreadable"),
-        ("rhythm unclear", "unclear"),
-    ],
-)
-def test_only_a_change_from_another_rhythm_is_an_onset(size, outside, beyond, feed):
-    status = np.repeat([outside, "ok", outside], 100)
-    found = findings(feed, size, status, [(100, EpisodeStart(120.0)), (200, EpisodeEnd(240.0))])
-    assert [bound.beyond for bound in found.moments.episodes[0]] == [beyond, beyond]
-    assert (found.moments.first_onset is not None) == (outside == "no AF")
+@pytest.mark.parametrize("reason", ["onset", "signal", "unclear"])
+def test_only_a_start_that_was_seen_is_an_onset(size, reason, feed):
+    status = np.repeat(["no AF", "ok", "no AF"], 100)
+    events = [(100, EpisodeStart(120.0, reason)), (200, EpisodeEnd(240.0))]
+    moments = findings(feed, size, status, events).moments
+    assert moments.longest() == [(120, 240, reason, "termination", "")]
+    assert len(moments.first_onset()) == (reason == "onset")
 
 
 @pytest.mark.parametrize("status", ["ok", "noise"])

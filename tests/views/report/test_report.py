@@ -61,7 +61,7 @@ def five_hours(bed):
     bed.send(2880, hertz=5, others=[EpisodeStart(3600)])
     bed.send(1440, hertz=7, others=[Mark(7200, HOSTILE)])
     bed.send(1440, status="no clear atrial peak")
-    bed.send(1440, status="noise", others=[EpisodeEnd(10800, 5.0)])
+    bed.send(1440, status="noise", others=[EpisodeEnd(10800, 5.0, reason="signal")])
     bed.hop += 1440
     bed.send(2880, status="no AF", heart_rate=60, others=[Gap(12600, 1800)])
     bed.sink.close()
@@ -159,8 +159,8 @@ def test_an_episode_that_turns_into_flutter_is_only_mostly_af(path, feed):
 )
 def test_unclear_time_does_not_read_as_no_af(path, feed, unclear, title):
     bed = feed(Report(path))
-    bed.send(unclear, status="rhythm unclear")
-    bed.send(100 - unclear, status="no AF")
+    bed.send(unclear + 4, status="rhythm unclear")  # a row takes the window that ends 5 s later
+    bed.send(96 - unclear, status="no AF")
     bed.sink.close()
     assert title in text_of(path) and "No AF found|" not in text_of(path)
     assert f"AF burden|0%|of the analysable time;|up to {unclear}% with" in text_of(path)
@@ -183,15 +183,15 @@ def test_interference_and_a_second_peak_are_told_in_words(path, feed):
     ):
         assert phrase in text_of(path)
     data = contents_of(path)["timeline"]["data"]
-    assert data["trend"]["second"][:100].tolist() == [4.5] * 100
-    assert data["interference"]["start"].tolist() == [125]
+    assert data["trend"]["second"][:96].tolist() == [4.5] * 96
+    assert data["interference"]["start"].tolist() == [121.25]
 
 
 def test_a_recorder_that_starts_in_af_shows_no_onset(path, feed):
     bed = feed(Report(path))
     bed.send(40, status="no signal")
-    bed.send(100, others=[EpisodeStart(50)])
-    bed.send(0, others=[EpisodeEnd(175, 6.0)])
+    bed.send(100, others=[EpisodeStart(50, "signal")])
+    bed.send(0, others=[EpisodeEnd(175, 6.0, reason="recording")])
     bed.sink.close()
     assert "onset" not in text_of(path)
     assert "first seen, after ECG that could not be read" in text_of(path)
@@ -363,7 +363,7 @@ def test_in_a_browser_the_axis_fits_the_values_and_a_stray_is_an_arrow(path, fee
     bed.sink.close()
     show(page, path)
     assert page.evaluate("[timeline.hertz.start, timeline.hertz.end]") == [5, 7.5]
-    assert page.evaluate("timeline.sources.beyond.data.time") == [250.625]
+    assert page.evaluate("timeline.sources.beyond.data.time") == [245.625]
 
 
 def test_in_a_browser_a_narrowed_window_gets_fewer_times(path, feed, page):
