@@ -1,8 +1,8 @@
 """AF with a known truth: real beats, on real AF intervals, in real noise, over modelled f-waves.
 
 Each beat is one that the patient really had, cut out without its P wave, so beat-to-beat variation
-is real too. Its ST-T part is stretched to follow the rate. The atrial stages were developed on
-`FITTING` patients; figures are taken on `SCORING` ones.
+is real too. Its ST-T part is stretched to follow the rate. The beats, the intervals and the noise
+of a mixture all come from one side of the split.
 """
 
 from dataclasses import dataclass
@@ -14,11 +14,14 @@ import scipy.io
 import scipy.signal
 import wfdb
 
-from bench.common import data_folder, records
+from bench.common import data_folder
+from bench.rhythm_truth import strips
+from bench.sections import DESIGN, TEST
 
 FS = 360
-FITTING = ("106", "109", "116", "124", "208", "215")
-SCORING = ("108", "114", "118", "119", "205", "223")
+# The mitdb patients who lend their beats, in the design set and in the test set.
+FITTING = ("108", "109", "118", "119", "124", "205")
+SCORING = ("106", "114", "116", "215", "220", "223")
 
 _BEFORE, _AFTER = round(0.09 * FS), round(0.5 * FS)
 _J_POINT = round(0.06 * FS)
@@ -65,43 +68,53 @@ class Mixture:
         return (running[stop] - running[start]) / (stop - start)
 
 
-def mixtures(condition, leads=2, patients=SCORING, repeats=4, duration=120.0, frequency=None):
+def lenders(side):
+    return SCORING if side == TEST else FITTING
+
+
+def side_of(patient):
+    return TEST if patient in SCORING else DESIGN
+
+
+def mixtures(condition, leads=2, patients=FITTING, repeats=4, duration=120.0, frequency=None):
     """Mixtures from mitdb patients or, for more than two leads, from chapman's sinus records."""
     for index, patient in enumerate(patients):
         for repeat in range(repeats):
-            rng = np.random.default_rng([int(patient), repeat])
+            rng, side = np.random.default_rng([int(patient), repeat]), side_of(patient)
             if leads > 2:
-                pool = _twelve_lead_beats(2 * (index * repeats + repeat) + (patients == SCORING))
+                pool = _twelve_lead_beats(index * repeats + repeat, side)
             else:
                 pool = _holter_beats(patient)
             order = np.roll(np.arange(pool[0].shape[2]), repeat)[:leads]
-            yield _mix(*(beats[:, :, order] for beats in pool), condition, duration, rng, frequency)
+            pools = (beats[:, :, order] for beats in pool)
+            yield _mix(*pools, condition, duration, rng, frequency, side)
 
 
-def _mix(normal, ectopic, condition, duration, rng, frequency):
+def _mix(normal, ectopic, condition, duration, rng, frequency, side=DESIGN):
     """One mixture from pools of (beats, samples, leads). `frequency` replaces the random course."""
     count, leads = round(duration * FS), normal.shape[2]
-    intervals = _af_intervals(duration, condition.heart_rate, rng)
+    intervals = _af_intervals(duration, condition.heart_rate, rng, side)
     if condition.regular:
         intervals[:] = 60 / condition.heart_rate
     ventricular, beats = _ventricles(normal, ectopic, intervals, condition, count, rng)
     if frequency is None:
         frequency = rng.uniform(4.2, 8.5) + 0.25 * _wander(count, 0.05, rng)
     atrial = condition.f_wave_mv * _f_waves(frequency, leads, rng)
-    noise = _noise(count, leads, condition.noise_mv, rng)
+    noise = _noise(count, leads, condition.noise_mv, rng, side)
     return Mixture(ventricular + atrial + noise, atrial, frequency, beats)
 
 
-def flutter(hertz, ratio, millivolts, duration=30.0):
-    """Two leads of flutter with a fixed block, for each scoring patient."""
+def flutter(hertz, ratio, millivolts, side, duration=30.0):
+    """Two leads of flutter with a fixed block, for each patient."""
     count = round(duration * FS)
-    for patient in SCORING:
+    for patient in lenders(side):
         rng = np.random.default_rng([int(patient), round(10 * hertz), ratio])
         normal, intervals = _holter_beats(patient)[0], np.full(round(4 * duration), ratio / hertz)
         ventricular, _ = _ventricles(normal, normal[:0], intervals, Condition(), count, rng)
         phase = 2 * np.pi * hertz * np.arange(count) / FS + rng.uniform(0, 2 * np.pi)
         saw = sum(np.sin(harmonic * phase) / harmonic for harmonic in (1, 2, 3))
-        yield ventricular + millivolts * np.outer(saw, [1, 0.5]) + _noise(count, 2, 0.02, rng)
+        waves = millivolts * np.outer(saw, [1, 0.5])
+        yield ventricular + waves + _noise(count, 2, 0.02, rng, side)
 
 
 def drug_course(patient, hertz, ratio, millivolts=0.1, phase_s=120):
@@ -110,7 +123,7 @@ def drug_course(patient, hertz, ratio, millivolts=0.1, phase_s=120):
     Each lasts `phase_s`. The waves grow from 40 uV to the flutter's size as they slow.
     """
     rng = np.random.default_rng([int(patient), round(10 * hertz), ratio])
-    count, normal = phase_s * FS, _holter_beats(patient)[0]
+    count, normal, side = phase_s * FS, _holter_beats(patient)[0], side_of(patient)
     slowed = np.clip(np.arange(3 * count) / count - 1, 0, 1)
     frequency = (
         7 + (max(hertz, 4.3) - 7) * slowed + 0.25 * (1 - slowed) * _wander(3 * count, 0.05, rng)
@@ -120,7 +133,7 @@ def drug_course(patient, hertz, ratio, millivolts=0.1, phase_s=120):
     phase = 2 * np.pi * hertz * np.arange(count) / FS + rng.uniform(0, 2 * np.pi)
     saw = sum(np.sin(harmonic * phase) / harmonic for harmonic in (1, 2, 3))
     atrial[2 * count :] = millivolts * np.outer(saw, [1, 0.5])
-    intervals = _af_intervals(2 * phase_s, None, rng), np.full(4 * phase_s, ratio / hertz)
+    intervals = _af_intervals(2 * phase_s, None, rng, side), np.full(4 * phase_s, ratio / hertz)
     parts = [
         _ventricles(normal, normal[:0], each, Condition(), length, rng)
         for each, length in zip(intervals, (2 * count, count), strict=True)
@@ -128,7 +141,7 @@ def drug_course(patient, hertz, ratio, millivolts=0.1, phase_s=120):
     sinus = wfdb.rdrecord(str(data_folder() / "mitdb" / patient), sampto=count).p_signal
     ecg = np.vstack([np.vstack([ecg for ecg, _ in parts]) + atrial, sinus - np.median(sinus, 0)])
     beats = np.r_[parts[0][1], parts[1][1] + 2 * phase_s]
-    return Mixture(ecg + _noise(4 * count, 2, 0.02, rng), atrial, frequency, beats)
+    return Mixture(ecg + _noise(4 * count, 2, 0.02, rng, side), atrial, frequency, beats)
 
 
 def _wander(count, cutoff_hz, rng):
@@ -194,12 +207,14 @@ def _holter_beats(patient):
     return normal, _cut(signal, peaks[(symbols == "V") & (room > 0.6)])
 
 
+def _twelve_lead_beats(index, side=DESIGN):
+    rhythms = strips(side, "chapman")
+    sinus = [record for record in rhythms if rhythms[record] in ("sinus", "sinus variant")]
+    return _resting_beats(str(sinus[index % len(sinus)]))
+
+
 @cache
-def _twelve_lead_beats(index):
-    folder = data_folder() / "chapman"
-    rows = [line.split(",") for line in (folder / "rhythms.csv").read_text().splitlines()]
-    names = [name for name, rhythm in rows if rhythm in ("sinus", "sinus variant")]
-    path = str(folder / names[index % (len(names) // 2 * 2)])
+def _resting_beats(path):
     signal = scipy.signal.resample_poly(wfdb.rdrecord(path).p_signal, FS, 500, padtype="line")
     energy = np.convolve((np.gradient(signal, axis=0) ** 2).sum(1), np.hanning(31), "same")
     peaks, _ = scipy.signal.find_peaks(energy, 0.3 * np.quantile(energy, 0.99), distance=FS // 3)
@@ -208,10 +223,10 @@ def _twelve_lead_beats(index):
 
 
 @cache
-def _af_runs():
+def _af_runs(records):
     """The intervals of afdb's AF episodes that last over ten minutes."""
     runs = []
-    for record in records("afdb"):
+    for record in records:
         peaks, notes = wfdb.rdann(str(record), "qrs").sample, wfdb.rdann(str(record), "atr")
         ends = [*notes.sample[1:], peaks[-1]]
         spans = zip(notes.sample, ends, notes.aux_note, strict=True)
@@ -220,8 +235,9 @@ def _af_runs():
     return runs
 
 
-def _af_intervals(duration, heart_rate, rng):
-    run = _af_runs()[rng.integers(len(_af_runs()))]
+def _af_intervals(duration, heart_rate, rng, side=DESIGN):
+    runs = _af_runs(tuple(side.records("afdb")))
+    run = runs[rng.integers(len(runs))]
     intervals = np.resize(np.roll(run, -rng.integers(len(run))), round(4 * duration))
     if heart_rate:
         intervals = intervals * 60 / heart_rate / intervals.mean()
@@ -233,9 +249,9 @@ def _noise_record(name):
     return scipy.io.loadmat(data_folder() / "nstdb" / f"{name}.mat")[name]
 
 
-def _noise(count, leads, rms_mv, rng):
+def _noise(count, leads, rms_mv, rng, side=DESIGN):
     def stretch(name, rms):
-        record = _noise_record(name)
+        record = _noise_record(name)[side.noise]
         starts = rng.integers(len(record) - count, size=(leads + 1) // 2)
         noise = np.hstack([record[start : start + count] for start in starts])[:, :leads]
         return rms * (noise - noise.mean(0)) / noise.std(0)
