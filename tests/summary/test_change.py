@@ -8,9 +8,9 @@ from rtaf.events import Mark
 from rtaf.stages.timing import HOP_S
 from rtaf.summary.change import Changes, change
 from rtaf.summary.episodes import EPISODE_DTYPE
-from rtaf.summary.rows import AF, FLUTTER, INTERFERENCE, OTHER, ROW, UNREAD
 from rtaf.summary.interval import _student_975
 from rtaf.summary.plan import Plan
+from rtaf.summary.rows import AF, FLUTTER, INTERFERENCE, OTHER, ROW, UNREAD
 from rtaf.summary.trend import Trend
 
 BEFORE, AFTER = (0, 600), (600, 1200)
