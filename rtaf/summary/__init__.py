@@ -71,7 +71,7 @@ class Summary(Figures):
         """As they now stand, the episodes that reach into `new` or `rest`, with any too short."""
         self._new_updates = _NO_UPDATES
         self._gaps: list[Gap] = []
-        self._builder = Builder(plan.episodes)
+        self._builder = Builder(method == "auto", plan.episodes)
         wait = HINDSIGHT_S + plan.min_episode + JOINED_S * bool(plan.edits.excluded)
         self._kept = math.ceil(wait / HOP_S)
         self._totals, self._episodes = Totals(), Episodes()

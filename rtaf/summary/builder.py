@@ -53,8 +53,9 @@ class _Hops(NamedTuple):
 class Builder:
     """Holds the recent hops. `given` episodes take the place of those that the engine reports."""
 
-    def __init__(self, given: tuple[Episode, ...] | None = None) -> None:
-        self._given = given
+    def __init__(self, tracked: bool, given: tuple[Episode, ...] | None) -> None:
+        """`tracked` says that the frequencies are the tracker's, and not a published method's."""
+        self._tracked, self._given = tracked, given
         self.found: list[Bounds] = []
         """The episodes, joined across short gaps and doubts."""
         if given:
@@ -159,7 +160,7 @@ class Builder:
         kind, denied, chance = _backward_pass(hops, said)
         rows["af_probability"] = np.where(read, chance[late], np.nan)
         rows["heart_rate"] = np.where(read, rows["heart_rate"], np.nan).round(1)
-        _read_peaks(rows, hops, said, early, late)
+        self._read_peaks(rows, hops, said, early, late)
         unread = np.where(said["status"] == codes.NO_SIGNAL, codes.NO_SIGNAL, codes.NOISE)
         too_few = self.count < WINDOW_HOPS and (unread == codes.NOISE)
         unread = np.where(too_few, codes.WARMING_UP, unread)
@@ -172,6 +173,24 @@ class Builder:
         codes.judge(rows, places % 2 == 1, np.where(denied, OTHER, UNCLEAR))
         label_rows(rows, self._given or ())
         return Stretch(codes.copied(rows[given]), hops.spectra[late[given]])
+
+    def _read_peaks(self, rows: Table, hops: _Hops, said: Table, early: Table, late: Table) -> None:
+        judged = is_judged(said["status"])
+        peaks = hops.peaks.copy()
+        peaks["frequency"][~judged] = np.nan
+        clean = judged & (said["interference"] == 0) & self._tracked
+        hertz, confidence = followed(peaks, hops.spectra, clean)
+        confidence[np.isnan(hertz)] = 0
+        window = np.where(confidence[early] > confidence[late], early, late)
+        agree = np.abs(hertz[early] - hertz[late]) < SAME_HZ
+        rows["peak"] = np.where(agree, (hertz[early] + hertz[late]) / 2, hertz[window]).round(4)
+        rows["confidence"] = confidence[window]
+        for name in ("amplitude", "second_frequency"):
+            rows[name] = hops.peaks[name][window]
+        hidden = (rows["interference"] > 0) | (rows["status"] == codes.INTERFERENCE)
+        lacking = np.where(hidden, codes.INTERFERENCE, codes.NO_PEAK)
+        lacking = np.where(judged[late], lacking, codes.NOISE)
+        rows["peak_status"] = np.where(np.isfinite(rows["peak"]), OK, lacking)
 
     def _pauses(self, times: Table, read: Table) -> Table:
         """Noise and gaps hide beats, so an interval counts only if all of it could be read."""
@@ -235,21 +254,6 @@ def _backward_pass(hops: _Hops, said: Table) -> tuple[Table, Table, Table]:
     rhythm = codes.coded(passed["rhythm"], codes.RHYTHMS)
     kind = np.where((rhythm == AF) | (rhythm == FLUTTER), rhythm, own)
     return kind, rhythm == OTHER, passed["af_probability"]
-
-
-def _read_peaks(rows: Table, hops: _Hops, said: Table, early: Table, late: Table) -> None:
-    judged = is_judged(said["status"])
-    hertz, confidence = followed(hops.peaks, hops.spectra, judged)
-    window = np.where(confidence[early] > confidence[late], early, late)
-    agree = np.abs(hertz[early] - hertz[late]) < SAME_HZ
-    rows["peak"] = np.where(agree, (hertz[early] + hertz[late]) / 2, hertz[window]).round(4)
-    rows["confidence"] = confidence[window]
-    for name in ("amplitude", "second_frequency"):
-        rows[name] = hops.peaks[name][window]
-    hidden = (rows["interference"] > 0) | (rows["status"] == codes.INTERFERENCE)
-    lacking = np.where(hidden, codes.INTERFERENCE, codes.NO_PEAK)
-    lacking = np.where(judged[late], lacking, codes.NOISE)
-    rows["peak_status"] = np.where(np.isfinite(rows["peak"]), OK, lacking)
 
 
 def _is_flutter(rhythm: Table, read: Table, first: int, before: bool) -> Table:
