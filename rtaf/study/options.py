@@ -16,13 +16,14 @@ from rtaf.settings import Settings
 from rtaf.sources.base import Block, Source, SourceInfo
 from rtaf.study import label_files, labels, marks
 from rtaf.study.corrections import Corrections
+from rtaf.summary.change import SHORTEST_S
 from rtaf.summary.plan import Plan, Span
 
 # The least and the most seconds. So much is held back in memory.
 _LIMITS = {
     "min_episode": (0, 3600),
-    "before": (60, 172_800),
-    "after": (60, 172_800),
+    "before": (SHORTEST_S, 172_800),
+    "after": (SHORTEST_S, 172_800),
     "delay": (0, 604_800),
 }
 
@@ -47,7 +48,7 @@ class Study:
             seconds = vars(self)[name] = parse_time(getattr(self, name))
             if not least <= seconds <= most:
                 flag = name.replace("_", "-")
-                raise SettingsError(f"--{flag} must be from {least} to {most} s, not {seconds:g}")
+                raise SettingsError(f"--{flag} must be from {least:g} to {most} s, not {seconds:g}")
         checks: dict[str, Callable[[Any], Any]] = {
             "marks": marks.by_recording,
             "beats": labels.beats,

@@ -16,8 +16,15 @@ from rtaf.summary.rows import ROW, UNREAD, between, spoilt, swamped
 from rtaf.summary.trend import main_rhythms
 
 _WINDOW_S = WINDOW_HOPS * HOP_S
+SHORTEST_S = 20.0
+"""Of the stretch before or after."""
 # Values are gathered in blocks, whose medians a stray value does not move.
 _BLOCK_S, _MOST_BLOCKS, _FEWEST_BLOCKS, _FEWEST_VALUES = 15.0, 40, 3, 4
+# A stretch that is too brief for so many blocks cannot show its own wander. It needs values for
+# this share of it, and the wander is taken from so many seconds before it, or else after it too.
+_BRIEF_S, _BRIEF_BLOCK_S, _BRIEF_COVERAGE, _AROUND_S, _ENOUGH_BLOCKS = 55.0, 10.0, 0.6, 180.0, 7
+# The wander itself varies from minute to minute, so what is borrowed needs this margin.
+_BRIEF_WIDER = 1.2
 # The rhythm changed if this share of the time that was read went from one rhythm to another.
 _OTHER_RHYTHM = 1 / 3
 # AF that is back within this time has not converted.
@@ -78,18 +85,37 @@ class _Blocks(NamedTuple):
     weights: Table
 
 
-def change(moments: Table, before: Span, after: Span) -> Change:
-    """Between two spans of `moments` that do not overlap."""
-    (first, early, was), (second, late, now) = _side(moments, before), _side(moments, after)
+def change(rows: Table, before: Span, after: Span) -> Change:
+    """Between two spans of the timeline that do not overlap."""
+    brief = min(before[1] - before[0], after[1] - after[0]) < _BRIEF_S
+    length = _BRIEF_BLOCK_S if brief else _BLOCK_S
+    (first, early, was), (second, late, now) = (_side(rows, one, length) for one in (before, after))
     changed = bool(was.any() and now.any() and np.abs(was - now).sum() / 2 > _OTHER_RHYTHM)
     sides = {"before": first, "after": second}
-    if lacking := [_lack(side, name) for name, side in sides.items() if math.isnan(side.frequency)]:
+    lacking = [_lack(side, name) for name, side in sides.items() if math.isnan(side.frequency)]
+    groups, levels = [early, late], [0, 1]
+    if brief and not lacking:
+        start, end = min(before[0], after[0]), max(before[1], after[1])
+        groups.append(_blocks(between(rows, start - _AROUND_S, start + _WINDOW_S / 2), length))
+        levels.append(int(after < before))
+        if _count(groups) < _ENOUGH_BLOCKS:
+            groups.append(_blocks(between(rows, end - _WINDOW_S / 2, end + _AROUND_S), length))
+            levels.append(2)
+        if _count(groups) < _ENOUGH_BLOCKS:
+            lacking = ["too little AF around such brief windows"]
+    if lacking:
         return Change(math.nan, math.nan, math.nan, " and ".join(lacking), first, second, changed)
-    later = np.repeat([0.0, 1.0], [len(early.times), len(late.times)])
-    times, values, weights = map(np.concatenate, zip(early, late, strict=True))
-    half = half_width(times, values, weights, later)
+    counts = [len(group.times) for group in groups]
+    times, values, weights = map(np.concatenate, zip(*groups, strict=True))
+    signs = np.repeat([-1, 1, 0, 0][: len(groups)], counts)
+    half = half_width(times, values, weights, np.repeat(levels, counts), signs)
+    half *= _BRIEF_WIDER if brief else 1
     difference = second.frequency - first.frequency
     return Change(difference, difference - half, difference + half, "", first, second, changed)
+
+
+def _count(groups: list[_Blocks]) -> int:
+    return sum(len(group.times) for group in groups)
 
 
 def with_conversion(found: Change, time: float, episodes: Table) -> Change:
@@ -102,26 +128,31 @@ def with_conversion(found: Change, time: float, episodes: Table) -> Change:
     return replace(found, conversion=float(ends[0]) - time) if len(ends) else found
 
 
-def _side(moments: Table, span: Span) -> tuple[Side, _Blocks, Table]:
+def _side(timeline: Table, span: Span, length: float) -> tuple[Side, _Blocks, Table]:
     """With its blocks, and the shares of AF, flutter and other rhythms in the time judged."""
     start, end = span
     # Only rows whose whole window lies inside the span.
-    rows = between(moments, start + _WINDOW_S / 2, end - _WINDOW_S / 2)
+    rows = between(timeline, start + _WINDOW_S / 2, end - _WINDOW_S / 2)
     counts = np.bincount(rows["rhythm"], minlength=UNREAD + 1)
-    given = rows[np.isfinite(rows["frequency"])]
-    blocks = _blocks(given)
-    enough = len(blocks.times) >= _FEWEST_BLOCKS and not swamped(len(given), spoilt(rows).sum())
+    given, blocks = int(np.isfinite(rows["frequency"]).sum()), _blocks(rows, length)
+    coverage = given / max(len(rows), 1)
+    enough = len(blocks.times) >= _FEWEST_BLOCKS and not swamped(given, spoilt(rows).sum())
+    if end - start < _BRIEF_S:
+        enough = len(blocks.times) > 0 and not _too_short(start, end) and coverage > _BRIEF_COVERAGE
     frequency = float(np.average(blocks.values, weights=blocks.weights)) if enough else math.nan
-    side = Side(
-        start, end, frequency, len(given) / max(len(rows), 1), main_rhythms(counts[None]).item()
-    )
     judged = counts[1:UNREAD]
+    side = Side(start, end, frequency, coverage, main_rhythms(counts[None]).item())
     return side, blocks, judged / max(judged.sum(), 1)
 
 
-def _blocks(given: Table) -> _Blocks:
+def _too_short(start: float, end: float) -> bool:
+    return round(end - start, 6) < SHORTEST_S
+
+
+def _blocks(rows: Table, length: float) -> _Blocks:
+    given = rows[np.isfinite(rows["frequency"])]
     times = given["time"]
-    length = max(_BLOCK_S, len(times) * HOP_S / _MOST_BLOCKS)
+    length = max(length, len(times) * HOP_S / _MOST_BLOCKS)
     # Scattered values are still too many blocks if those are short.
     while (
         len(firsts := np.unique((times - times[:1]) // length, return_index=True)[1])
@@ -137,13 +168,13 @@ def _blocks(given: Table) -> _Blocks:
 
 
 def _lack(side: Side, name: str) -> str:
-    if side.end - side.start < _WINDOW_S + _FEWEST_BLOCKS * _BLOCK_S - 10:
+    if _too_short(side.start, side.end):
         return f"too little recording {name}"
     return f"no AF {name}" if side.rhythm == Rhythm.OTHER else f"too few values {name}"
 
 
 class Changes:
-    """The change at each mark, from `moments` that are kept only while a window may need them."""
+    """The change at each mark, from rows that are kept only while a window may need them."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -159,13 +190,13 @@ class Changes:
             self._waiting = [one for one in self._waiting if one != mark]
             self._done = [pair for pair in self._done if pair[0] != mark]
 
-    def add(self, moments: Table) -> None:
-        held, now = joined([self._held, moments]), float(moments["time"][-1])
+    def add(self, rows: Table) -> None:
+        held, now = joined([self._held, rows]), float(rows["time"][-1])
         plan = self._plan
-        due = [mark for mark in self._waiting if mark.time + plan.delay + plan.after <= now]
-        self._done += self._at(due, held, now)
-        self._waiting = [m for m in self._waiting if m.time + plan.delay + plan.after > now]
-        oldest = now - plan.before - plan.delay - plan.after
+        since = now - plan.delay - plan.after - _AROUND_S
+        self._done += self._at([mark for mark in self._waiting if mark.time <= since], held, now)
+        self._waiting = [mark for mark in self._waiting if mark.time > since]
+        oldest = since - plan.before - _AROUND_S
         self._held = held[held["time"].searchsorted(oldest) :].copy()
 
     def so_far(self, recent: Table, duration: float, episodes: Table) -> list[tuple[Mark, Change]]:

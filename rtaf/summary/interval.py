@@ -8,6 +8,7 @@ each, by restricted likelihood, and that gives the variance of the difference.
 
 import numpy as np
 
+from rtaf.batch import Table
 from rtaf.kernels.jit import Doubles
 
 # The wander is a sum of processes that forget over these many seconds.
@@ -17,16 +18,21 @@ _RATIOS = np.geomspace(0.02, 2, 9)
 _NORMAL_975 = 1.959964
 
 
-def half_width(times: Doubles, values: Doubles, weights: Doubles, later: Doubles) -> float:
-    """Of the 95% interval of the later blocks' weighted mean less the earlier ones'."""
-    sides = np.column_stack([1 - later, later])
-    contrast = (sides * weights[:, None] / (weights @ sides)) @ [-1, 1]
+def half_width(
+    times: Doubles, values: Doubles, weights: Doubles, levels: Table, signs: Table
+) -> float:
+    """Of the 95% interval of a difference: the weighted mean of the blocks of sign 1, less that of
+    those of sign -1. Blocks of one of the `levels` differ only by chance."""
+    sides = (levels[:, None] == np.unique(levels)).astype(float)
+    contrast = sum(
+        sign * weights * (signs == sign) / (weights @ (signs == sign)) for sign in (-1, 1)
+    )
     lags = np.abs(times[:, None] - times)
     wander = sum(np.exp(-lags / memory) for memory in _MEMORIES_S)
     covariances = np.diag(1 / weights) + _RATIOS[:, None, None] * wander
-    # Each side's own level is unknown, so only what is left beside the two levels is evidence.
-    free = np.linalg.qr(sides, mode="complete").Q[:, 2:]
-    seen, freedom = values @ free, len(values) - 2
+    # Each side's own level is unknown, so only what is left beside the levels is evidence.
+    free = np.linalg.qr(sides, mode="complete").Q[:, sides.shape[1] :]
+    seen, freedom = values @ free, free.shape[1]
     projected = free.T @ covariances @ free
     scales = np.linalg.solve(projected, seen) @ seen / freedom + 1e-12
     evidence = -0.5 * (np.linalg.slogdet(projected).logabsdet + freedom * np.log(scales))

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import rtaf
 from rtaf.events import Mark
 from rtaf.stages.timing import HOP_S
-from rtaf.summary.change import Changes, change
+from rtaf.summary.change import Changes, change, with_conversion
 from rtaf.summary.episodes import EPISODE_DTYPE
 from rtaf.summary.interval import _student_975
 from rtaf.summary.plan import Plan
@@ -41,6 +42,42 @@ def test_wander_is_no_effect_and_a_fall_is_one():
     assert false <= 6 and found >= 54 and naive >= 30
 
 
+def test_windows_of_20_s_take_their_wander_from_around_them():
+    false, found = 0, 0
+    for seed in range(100):
+        rows = wandering(seed, 400)
+        none = change(rows, (180, 200), (200, 220))
+        false += not none.low < 0 < none.high
+        rows["frequency"][160:176] += 1.5
+        found += change(rows, (180, 200), (200, 220)).low > 0
+    assert false <= 8 and found >= 90
+    assert not change(rows, (0, 20), (20, 40)).reason
+    assert "too little AF around" in change(rows[:32], (0, 20), (20, 40)).reason
+
+
+def test_the_brief_effect_of_adenosine_is_found(data):
+    asked = {"change_at": 70, "before": 20, "delay": 10, "after": 20}
+    result = rtaf.analyze(data / "iafdb/iaf1_afw", assume_af=True, **asked)
+    assert 0 < result.change().low < 0.6 < result.change().high
+    assert result.change() == result.summary.change
+
+
+@pytest.mark.parametrize(
+    ("episodes", "seconds"),
+    [
+        ([(0, 700, "termination")], 100),
+        ([(0, 650, "termination"), (660, 700, "signal"), (800, 900, "termination")], 300),
+        ([(0, 700, "unclear"), (800, 1200, "recording")], math.nan),
+        ([(0, 500, "termination"), (700, 800, "termination")], math.nan),
+    ],
+)
+def test_a_conversion_is_an_end_that_was_seen_and_lasted(episodes, seconds):
+    table = np.array(episodes, [("start", "f8"), ("end", "f8"), ("end_reason", "U11")])
+    found = with_conversion(change(wandering(0), BEFORE, AFTER), 600, table)
+    assert found.conversion == pytest.approx(seconds, nan_ok=True)
+    assert ("converted" in found.note) == math.isfinite(seconds)
+
+
 def test_a_change_of_rhythm_is_told():
     rows = wandering(0)
     assert change(rows, BEFORE, AFTER).note == ""
@@ -57,7 +94,7 @@ def test_a_change_of_rhythm_is_told():
 
 def test_too_little_is_told():
     rows = wandering(0)
-    assert change(rows, (0, 30), AFTER).reason == "too little recording before"
+    assert change(rows, (0, 19), AFTER).reason == "too little recording before"
     rows["rhythm"][500:], rows["frequency"][500:] = UNREAD, np.nan
     noisy = change(rows, BEFORE, AFTER)
     assert noisy.reason == "too few values after" and not noisy.rhythm_changed
@@ -80,7 +117,7 @@ def test_streamed_changes_are_those_of_the_whole():
         changes.expect(mark)
     for part in np.array_split(rows[:-240], 19):
         changes.add(part)
-    assert len(changes._held) <= 800 / HOP_S + 1
+    assert len(changes._held) <= 1160 / HOP_S + 1
     spans = [((0, 100), (200, 600)), ((2700, 3000), (3100, 3500)), ((5400, 5700), (5800, 6000))]
     found = [each for _, each in changes.so_far(rows[-240:], 6000, np.empty(0, EPISODE_DTYPE))]
     assert found == [change(rows, *pair) for pair in spans]
