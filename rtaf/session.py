@@ -51,7 +51,7 @@ class Session:
         self._recorded_marks = deque(info.marks)
 
     def __enter__(self) -> "Session":
-        context = Context(self._info, self._settings, self.summary, self.mark, self.amend)
+        context = Context(self._info, self._settings, self.summary, self.mark, self.amend, self.now)
         with ExitStack() as opened:
             for sink in self._sinks:
                 sink.open(context)
@@ -85,7 +85,7 @@ class Session:
 
     def link(self, state: Link) -> None:
         """Tell the sinks how a live stream is doing. Waiting marks go out too."""
-        self._deliver(Batch())
+        self.send_marks()
         for sink in self._sinks:
             sink.link(state)
 
@@ -97,11 +97,15 @@ class Session:
         """Delete a mark, add one at any time, or both at once. Safe from any thread."""
         self._marks.put(amendment(old, new))
 
+    def send_marks(self) -> None:
+        """Without waiting for a block."""
+        while not self._marks.empty():
+            self._write(self._marks.get())
+
     def _deliver(self, batch: Batch, last: bool = False) -> None:
         if self._recorded_marks and (last or len(batch.updates)):
             batch = self._with_marks(batch, math.inf if last else batch.updates["time"][-1])
-        while not self._marks.empty():
-            self._write(self._marks.get())
+        self.send_marks()
         if len(batch.updates) or len(batch.beats) or batch.others or batch.signals:
             self._write(batch)
 

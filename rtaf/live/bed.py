@@ -7,27 +7,27 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TextIO
 
-import numpy as np
-
+from rtaf.events import Mark
+from rtaf.live.analysis import Analysis
 from rtaf.live.status import BedReport
 from rtaf.session import Session
 from rtaf.settings import Settings
-from rtaf.sinks import Link, Sink
+from rtaf.sinks import Link, Refused, Sink
 from rtaf.sinks.jsonl import JsonLines
 from rtaf.sinks.outlets import Outlets
 from rtaf.sinks.recorder import Recorder
-from rtaf.sinks.recorder.disk import bytes_per_day
+from rtaf.sinks.recorder.disk import bytes_per_day, fault_words
 from rtaf.sinks.recorder.folders import Kit, close_folder
 from rtaf.sinks.recorder.retention import Retention
-from rtaf.sources.files.bedside.layout import run_folders
-from rtaf.sources.lsl.clocks import SignalClock
+from rtaf.sources.files.bedside.layout import is_closed, run_folders
 from rtaf.sources.lsl.receiver import Message, Receiver, Started
 from rtaf.sources.lsl.roster import Origin
 from rtaf.sources.lsl.stream import device_of
@@ -71,6 +71,8 @@ class Outputs:
     views: Sequence[Callable[[str], Sink]] = ()
     """Each makes a sink for one more bed, given its name if that is known."""
     retention: Retention = field(default_factory=Retention)
+    absent_view: Callable[[], Sink] | None = None
+    """Makes a sink for a bed that has an open folder and no stream."""
 
 
 class Bed:
@@ -86,10 +88,11 @@ class Bed:
         outputs: Outputs,
         name: str,
         label: Callable[[Origin], str],
+        compiled: threading.Event,
     ) -> None:
         """It goes by `name` until there is a stream to `label` it by."""
         self._receiver, self._settings, self._outputs = receiver, settings, outputs
-        self.name, self._label = name, label
+        self.name, self._label, self._compiled = name, label, compiled
         self._views = [make(name) for make in outputs.views]
         self.faults: list[Exception] = []
         """For the ward to take and judge."""
@@ -98,14 +101,13 @@ class Bed:
         self.recording_fault = ""
         self._started: Started | None = None
         self._kit, self._tag = Kit(), ""
-        self._analysis = ExitStack()
-        self._session: Session | None = None
-        self._sinks: list[Sink] = []
-        self._recorder: Recorder | None = None
+        self._unclosed: list[Path] = []
+        """The folders of patients who have left, until the disk has taken that."""
+        self._analysis: Analysis | None = None
         self._link: Link = "waiting"
         self._failure = ""
         self._requests: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._clock, self._position = SignalClock(), 0
+        self._stamp: Callable[[float], float] = float
         self._last_sample: float | None = None
         self._alive_at, self._restart_at, self._tend_at = time.monotonic(), 0.0, 0.0
         for view in self._views:
@@ -124,7 +126,7 @@ class Bed:
             state, fault = "failed", "it does not respond"
         elif self._failure:
             state, fault = "failed", self._failure
-        elif self._started and not self._session:
+        elif self._started and not self._analysis:
             state = "vacant"
         elif self.recording_fault:
             state, fault = "not recording", self.recording_fault
@@ -138,16 +140,18 @@ class Bed:
         return BedReport(name, state, fault, folder.name if folder else "", self._last_sample, rate)
 
     def mark(self, note: str) -> "Future[str]":
-        stored: Future[str] = Future()
-        stored.set_running_or_notify_cancel()  # so that giving up on it does not cancel it
-        self._requests.put(lambda: self._mark(note, stored))
-        return stored
+        analysis = self._analysis
+        return self._request(analysis, None, Mark(analysis.now() if analysis else 0.0, note))
 
-    def discharge(self) -> None:
-        self._requests.put(self._discharge)
+    def amend(self, old: Mark | None, new: Mark | None) -> "Future[str]":
+        return self._request(self._analysis, old, new)
+
+    def discharge(self) -> "Future[str]":
+        self._receiver.after_samples(partial(self._discharge, self._kit, done := _promise()))
+        return done
 
     def earlier_runs(self) -> list[Path]:
-        recorder, until = self._recorder, time.monotonic() + _STUCK_S
+        recorder, until = self._analysis and self._analysis.recorder, time.monotonic() + _STUCK_S
         while recorder and not recorder.run.folder and time.monotonic() < until:
             time.sleep(_IDLE_S)
         present = recorder and recorder.run.folder
@@ -160,6 +164,17 @@ class Bed:
         """Wait until all that arrived is analysed and flushed."""
         self._thread.join()
 
+    def _request(self, meant: Analysis | None, old: Mark | None, new: Mark | None) -> "Future[str]":
+        def amend() -> None:
+            if meant and meant is self._analysis:
+                meant.amend(old, new, stored)
+            else:
+                stored.set_exception(Refused("This stream is not being analysed."))
+
+        stored = _promise()
+        self._requests.put(amend)
+        return stored
+
     def _run(self) -> None:
         _own.bed = self
         message: Message = "idle"
@@ -167,46 +182,51 @@ class Bed:
             message = self._receiver.get(self._receiver.poll_s + _IDLE_S)
             self._alive_at = time.monotonic()
             try:
-                self._handle(message)
                 while not self._requests.empty():
                     self._requests.get()()
-                if self._session and self._recorder and self._alive_at > self._tend_at:
+                if self._alive_at > self._tend_at:
                     self._tend_at = self._alive_at + _TEND_S
-                    self._tend(self._recorder)
+                    self._tend()
             except Exception as error:
-                self._restart_at = time.monotonic() + _RESTART_S
                 self._abort(error)
-                self._fail(error)
+            try:
+                self._handle(message)
+            except Exception as error:
+                self._abort(error)
+        self._close_folders()
+        self._kit.let_go()
 
     def _handle(self, message: Message) -> None:
         if isinstance(message, Stretch):
             self._last_sample = time.time()
-            if not self._session and time.monotonic() > self._restart_at:
+            if not self._analysis and time.monotonic() > self._restart_at:
                 self._begin()
-                message = message._replace(missing=0)
-            if self._session:
-                self._analyse(self._session, message)
+            if self._analysis:
+                self._analysis.add(message)
         elif isinstance(message, Started):
             self._start(message)
         elif isinstance(message, Origin):
             self._note(message)
         elif isinstance(message, Exception):
             self._fail(message)
+        elif callable(message):
+            message()
         elif message == "closed":
             self._end()
-        elif message != "idle":
-            self._link = message
-            if self._session:
-                self._failure = ""
-                self._session.link(message)
-        elif self._session:
-            self._flush_marks(self._session)
+        else:
+            if message != "idle":
+                self._link = message
+                self._failure = "" if self._analysis else self._failure
+            if self._analysis:
+                self._analysis.link(self._link)
 
     def _start(self, started: Started) -> None:
-        before, origin = self._started, started.origin
+        before, origin, left = self._started, started.origin, self._kit
         self._started, self._link = started, "waiting"
         if not before or before.origin.patient != origin.patient:
-            self._change_patient(origin.tag, is_new=bool(before and origin.doubt))
+            is_new = bool(before and origin.doubt)
+            self._change_patient(origin.tag, Kit(is_new=is_new))
+            left.let_go()
             self.name = self._label(origin)
         self._note(origin)
         self._end()
@@ -217,95 +237,103 @@ class Bed:
         kit.type, kit.host, kit.outlet = stream.type, stream.host, stream._uid
         kit.twinned |= origin.twinned
 
-    def _change_patient(self, tag: str, is_new: bool) -> None:
-        """Nothing of the last patient's is used again. With `is_new`, their folder is closed."""
-        left, self._kit, self._tag = self._kit, Kit(is_new=is_new), tag
+    def _change_patient(self, tag: str, kit: Kit) -> None:
+        """Nothing of the last patient's is used again. If `kit` is new, their folder is closed."""
+        left = self._kit
         try:
             self._end()
         finally:
-            self.outlets = None
-        if is_new and left.folder:
-            try:
-                close_folder(left.folder)
-            except OSError as error:
-                log.warning("%s: cannot close %s: %s", self.name, left.folder, error.strerror)
+            self._kit, self._tag, self.outlets = kit, tag, None
+            kit.bed = left.bed
+            self._unclosed += [left.folder] if kit.is_new and left.folder else []
+            if why := self._close_folders():
+                log.warning("%s: cannot close %s yet: %s", self.name, left.folder, why)
 
-    def _discharge(self) -> None:
-        if self._started and self._session:
-            left, device = self._kit, device_of(self._started.origin.stream)
-            # A program that records the outlets reconnects to one that has the same source id.
-            self._change_patient(f"{device}#{secrets.token_hex(3)}", is_new=True)
-            self._kit = replace(left, is_new=True, folder=None)
-            self.recording_fault = ""
-            log.info("%s: discharged; what comes from now on is a new patient's.", self.name)
+    def _close_folders(self) -> str:
+        """Gives why one is still open. A restart would then go on in it with the next patient."""
+        try:
+            while self._unclosed:
+                with suppress(FileNotFoundError):
+                    close_folder(self._unclosed[0])
+                del self._unclosed[0]
+        except OSError as error:
+            return fault_words(error)
+        return ""
 
-    def _mark(self, note: str, stored: "Future[str]") -> None:
-        if not self._session:
-            stored.set_result("this stream is not being analysed")
-            return
-        self._session.mark(note)
-        self._flush_marks(self._session)
-        if self._recorder:
-            self._recorder.confirm_marks(stored)
+    def _discharge(self, left: Kit, done: "Future[str]") -> None:
+        """Whoever waits for the old folder, or for `done`, finds the new one there."""
+        try:
+            if self._started and left is self._kit:
+                # A program that records the outlets reconnects to one that has the same source id.
+                tag = f"{device_of(self._started.origin.stream)}#{secrets.token_hex(3)}"
+                self._change_patient(tag, left.successor())
+                self.recording_fault = ""
+                log.info("%s: discharged; what comes from now on is a new patient's.", self.name)
+                if self._link == "receiving" and (recorder := self._begin().recorder):
+                    recorder.confirm_marks(opened := _promise())
+                    with suppress(TimeoutError):
+                        opened.result(_STUCK_S / 2)
+        finally:
+            left.let_go()
+            done.set_result(self._close_folders())
+
+    def _tend(self) -> None:
+        self._close_folders()
+        analysis, folder = self._analysis, self._kit.folder
+        if analysis and (recorder := analysis.recorder):
+            recorder.tend()
+            if (fault := recorder.fault) != self.recording_fault:
+                self.recording_fault = fault
+                for sink in analysis.sinks:
+                    sink.recording(fault)
+            has_left = recorder.run.is_closed
         else:
-            stored.set_result("")
+            has_left = bool(folder and is_closed(folder))
+        if has_left:
+            self.discharge()
 
-    def _flush_marks(self, session: Session) -> None:
-        """Marks go out even while no samples come."""
-        session.push(np.empty((0, len(session.engine.leads))))
-
-    def _tend(self, recorder: Recorder) -> None:
-        recorder.tend()
-        if (fault := recorder.fault) != self.recording_fault:
-            self.recording_fault = fault
-            for sink in self._sinks:
-                sink.recording(fault)
-        if recorder.run.is_closed:
-            self._discharge()
-
-    def _analyse(self, session: Session, stretch: Stretch) -> None:
-        first, fs = self._position + stretch.missing, session.engine.fs
-        self._position = first + len(stretch.samples)
-        self._clock.note(first / fs, stretch.stamp)
-        if self._recorder:
-            self._recorder.add(first, stretch.samples)
-        if stretch.missing:
-            session.skip(max(first / fs - session.engine.time, 0))
-        session.push(stretch.samples)
-
-    def _begin(self) -> None:
+    def _begin(self) -> Analysis:
         assert self._started
         info, stream, outputs = self._started.info, self._started.origin.stream, self._outputs
-        self._clock, self._position = SignalClock(), 0
         if outputs.publish and not self.outlets:
             self.outlets = Outlets(
-                stream.name, self._tag, lambda time: self._clock.stamp(time), interference_words
+                stream.name, self._tag, lambda time: self._stamp(time), interference_words
             )
+        recorder = None
         if outputs.record:
-            self._recorder = Recorder(outputs.record, stream.name, device_of(stream), self._kit)
+            recorder = Recorder(outputs.record, stream.name, device_of(stream), self._kit)
         lines = JsonLines(outputs.jsonl, self.name) if outputs.jsonl else None
-        self._sinks = [*filter(None, (self.outlets, lines, self._recorder)), *self._views]
+        sinks = [*filter(None, (self.outlets, lines, recorder)), *self._views]
         info = replace(info, name=self.name, start_time=datetime.now().astimezone())
-        session = Session(info, self._settings, self._sinks)
-        self._session, self.has_run = self._analysis.enter_context(session), True
+        session = Session(info, self._settings, sinks)
+        analysis = self._analysis = Analysis(self.name, session, sinks, recorder, self._compiled)
+        self._stamp, self.has_run = analysis.stamp, True
         self._failure, self._tend_at = "", time.monotonic() + _TEND_S / 2
-        session.link(self._link)
-        for sink in self._sinks if self.recording_fault else ():
+        analysis.link(self._link)
+        for sink in sinks if self.recording_fault else ():
             sink.recording(self.recording_fault)
+        return analysis
 
-    def _end(self) -> None:
-        ending, self._session = self._session, None
-        self._analysis.close()
-        if ending and self._recorder:
-            self.recording_fault = self._recorder.fault
+    def _end(self, error: Exception | None = None) -> None:
+        ending, self._analysis = self._analysis, None
+        if ending:
+            ending.close(error)
+            self.recording_fault = ending.recorder.fault if ending.recorder else ""
 
     def _abort(self, error: Exception) -> None:
-        self._session = None
+        self._restart_at = time.monotonic() + _RESTART_S
         try:
-            self._analysis.__exit__(type(error), error, error.__traceback__)
+            self._end(error)
         except Exception as further:
             self.faults.append(further)
+        self._fail(error)
 
     def _fail(self, error: Exception) -> None:
         self._failure = str(error).partition("\n")[0] or repr(error)
         self.faults.append(error)
+
+
+def _promise() -> "Future[str]":
+    promise: Future[str] = Future()
+    promise.set_running_or_notify_cancel()  # so that giving up on it does not cancel it
+    return promise

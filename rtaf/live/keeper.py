@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from rtaf.live.absent import Absentees
 from rtaf.live.status import BedReport, StatusFile, days_left, room_words
 from rtaf.sinks.recorder.retention import Retention
 
 _POST_S = 1.0
+_ROLL_S = 0.5
 _SWEEP_S = 5.0
 # Listing a ward's month of files takes a while, and gets this share of the time at most.
 _SWEEP_SHARE = 0.01
@@ -21,7 +23,7 @@ log = logging.getLogger("rtaf")
 
 
 class Keeper:
-    """Posts the status, says how many days fit, and deletes what is not to be kept."""
+    """Posts the status, says how many days fit, misses absent beds, and deletes old hours."""
 
     def __init__(
         self,
@@ -29,12 +31,13 @@ class Keeper:
         key: str,
         retention: Retention,
         reports: Callable[[], Sequence[BedReport]],
+        absentees: Absentees | None = None,
     ) -> None:
         self._directory, self._retention, self._reports = directory, retention, reports
         self._file = StatusFile(directory, key)
-        self._used = 0
+        self._used, self._absentees = 0, absentees
         self._ending = threading.Event()
-        jobs = [self._post, self._sweep] if retention else [self._post]
+        jobs = [self._post, self._call_roll] + [self._sweep] * bool(retention)
         self._threads = [threading.Thread(target=job, name="keeper", daemon=True) for job in jobs]
 
     def __enter__(self) -> "Keeper":
@@ -70,6 +73,12 @@ class Keeper:
             if rate and days is None:
                 words += f", enough for all that is kept; {rate / 1e6:,.0f} MB come in a day"
             log.info("%s has %s.", self._directory, words)
+
+    def _call_roll(self) -> None:
+        while self._absentees and not self._ending.is_set():
+            with suppress(OSError):
+                self._absentees.call_roll({bed.folder for bed in self._reports()})
+            self._ending.wait(_ROLL_S)
 
     def _sweep(self) -> None:
         while not self._ending.is_set():

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 from rtaf.errors import RtafError
+from rtaf.live.absent import Absentees
 from rtaf.live.bed import Bed, Outputs
 from rtaf.live.keeper import Keeper
 from rtaf.live.status import BedReport
@@ -46,7 +47,12 @@ class Ward:
         overrides: Overrides,
         settings: Settings,
         outputs: Outputs,
+        compiled: threading.Event | None = None,
     ) -> None:
+        """Until the kernels are `compiled`, samples are recorded and their analysis waits."""
+        self._compiled = compiled or threading.Event()
+        if not compiled:
+            self._compiled.set()
         self._finder, self._selectors, self._every = finder, selectors, every
         self._overrides, self._settings, self._outputs = overrides, settings, outputs
         self._beds: list[Bed] = []
@@ -92,7 +98,9 @@ class Ward:
         if not self._outputs.record:
             return nullcontext()
         key = hashlib.sha256(repr((self._selectors, self._every)).encode()).hexdigest()[:8]
-        return Keeper(self._outputs.record, key, self._outputs.retention, self.reports)
+        directory, view = self._outputs.record, self._outputs.absent_view
+        absentees = Absentees(directory, view) if view else None
+        return Keeper(directory, key, self._outputs.retention, self.reports, absentees)
 
     def _report_to_systemd(self) -> None:
         """The watchdog is fed through a fault that a restart would not mend."""
@@ -112,7 +120,8 @@ class Ward:
             each.poll_s = poll_s
         several = self._every or len(self._selectors) > 1
         label = self._label if several else lambda origin: origin.stream.name
-        self._beds.append(Bed(receiver, self._settings, self._outputs, name or "", label))
+        bed = Bed(receiver, self._settings, self._outputs, name or "", label, self._compiled)
+        self._beds.append(bed)
 
     def _admit(self) -> None:
         senders, streams = self._finder.senders(), self._finder.streams()

@@ -12,7 +12,12 @@ from rtaf.settings import Settings
 from rtaf.sources.base import Source, SourceInfo
 from rtaf.summary import Summary
 
-Link = Literal["waiting", "receiving", "stalled"]
+Link = Literal["waiting", "receiving", "stalled", "compiling"]
+"""While `compiling`, samples arrive and are recorded, and their analysis waits."""
+
+
+class Refused(Exception):
+    """A bed did not take a request. The text says why, as a sentence."""
 
 
 class Bedside(Protocol):
@@ -21,8 +26,11 @@ class Bedside(Protocol):
     def mark(self, note: str) -> "Future[str]":
         """Marks the present moment. The result comes once the mark is stored, or says why not."""
 
-    def discharge(self) -> None:
-        """The patient has left: what comes from now on is someone else's."""
+    def amend(self, old: Mark | None, new: Mark | None) -> "Future[str]":
+        """Likewise deletes a mark, adds one at any time, or both. Either may raise `Refused`."""
+
+    def discharge(self) -> "Future[str]":
+        """The patient has left. The result comes once the bed has changed, with any fault."""
 
     def earlier_runs(self) -> list[Path]:
         """The folders of this patient's runs before the present one. It waits for the disk."""
@@ -40,6 +48,8 @@ class Context:
     """Marks the present moment with a note. Safe to call from any thread."""
     amend: Callable[[Mark | None, Mark | None], None] = lambda old, new: None
     """Deletes the first mark and adds the second, which may be of an earlier time. Likewise."""
+    now: Callable[[], float] | None = None
+    """The present moment, which runs on while a live stream is stalled."""
 
 
 class Sink:

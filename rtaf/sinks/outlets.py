@@ -7,7 +7,19 @@ from typing import Any
 import numpy as np
 
 from rtaf.batch import Batch, Table, Trace
-from rtaf.events import Event, Gap, Interference, Mark, Rhythm, Status, Update
+from rtaf.events import (
+    ChangeReading,
+    EpisodeEnd,
+    EpisodeStart,
+    Gap,
+    Interference,
+    Mark,
+    MarkDeleted,
+    Rare,
+    Rhythm,
+    Status,
+    Update,
+)
 from rtaf.sinks import Sink
 from rtaf.sources.lsl.library import RESULTS_PREFIX, load_pylsl, open_outlet
 from rtaf.stages.timing import RATE
@@ -23,6 +35,7 @@ _FREQUENCY = (
     ("second_frequency", "Hz"),
     ("interference", "code"),
     ("interference_frequency", "Hz"),
+    ("af_probability", "normalized"),
 )
 # A code is a place in these lists, so they may only grow at the end.
 _RHYTHMS = (Rhythm.UNCLEAR, Rhythm.AF, Rhythm.FLUTTER, Rhythm.OTHER)
@@ -104,6 +117,7 @@ class Outlets(Sink):
             update.second_frequency,
             _INTERFERENCES.index(Interference(update.interference)),
             update.interference_frequency,
+            update.af_probability,
         ]
         stamp = self._rising("frequency", update.time)
         self._frequency.push_sample(values, stamp)
@@ -130,7 +144,14 @@ class Outlets(Sink):
             self._atrial.push_chunk(trace.samples, np.linspace(first, last, count).tolist())
 
 
-def _markers(event: Event) -> list[tuple[float, str]]:
-    if isinstance(event, Gap):
-        return [(event.time, "gap_start"), (event.time + event.duration, "gap_end")]
-    return [(event.time, f"mark: {event.note}" if isinstance(event, Mark) else event.type)]
+def _markers(event: Rare) -> list[tuple[float, str]]:
+    match event:
+        case Gap():
+            return [(event.time, "gap_start"), (event.time + event.duration, "gap_end")]
+        case EpisodeStart() | EpisodeEnd():
+            return [(event.time, event.type), (event.time, f"reason: {event.reason}")]
+        case Mark() | MarkDeleted():
+            return [(event.time, f"{event.type}: {event.note}")]
+        case ChangeReading():
+            figures = f"{event.difference:.3f} {event.low:.3f} {event.high:.3f}"
+            return [(event.time, f"{event.type}: {figures}")]

@@ -11,6 +11,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 # Long enough to compile every kernel on a busy machine.
@@ -138,6 +139,56 @@ def send(children):
         return children[-1]
 
     return start
+
+
+class Amplifier:
+    """A sender that a test can steer. One lead is its `level`, and the other counts the samples."""
+
+    FS = 250
+
+    def __init__(self):
+        import pylsl
+
+        self.level, self._pylsl, self._origin = 100, pylsl, pylsl.local_clock()
+        self._lock, self._paused, self._over = threading.Lock(), False, threading.Event()
+        self.restart()
+        self._thread = threading.Thread(target=self._send)
+        self._thread.start()
+
+    def restart(self):
+        info = self._pylsl.StreamInfo("bed", "ECG", 2, self.FS, "float32", "serial-1")
+        with self._lock:
+            self._outlet = None
+            self._outlet = self._pylsl.StreamOutlet(info)
+
+    def pause(self):
+        with self._lock:
+            self._paused = True
+
+    def resume(self):
+        self._paused = False
+
+    def close(self):
+        self._over.set()
+        self._thread.join()
+        self._outlet = None
+
+    def _send(self):
+        done = 0
+        while not self._over.wait(0.04):
+            with self._lock:
+                numbers = np.arange(done, int((self._pylsl.local_clock() - self._origin) * self.FS))
+                done += len(numbers)
+                if len(numbers) and not self._paused:
+                    samples = np.c_[np.full(len(numbers), self.level), numbers / 1000]
+                    stamps = self._origin + numbers / self.FS
+                    self._outlet.push_chunk(samples.astype(np.float32), stamps.tolist())
+
+
+@pytest.fixture
+def amplifier():
+    with closing(Amplifier()) as running:
+        yield running
 
 
 @pytest.fixture

@@ -6,12 +6,15 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 import wfdb
 
+from rtaf import open_source
 from rtaf.sources.simulator import simulate
 
 TOOLS = Path(__file__).parents[2] / "tools"
@@ -125,18 +128,94 @@ def test_only_live_work_needs_liblsl(rtaf, tmp_path):
 def test_a_mark_from_the_browser_is_recorded_and_published_even_in_a_stall(rtaf, send, tmp_path):
     import pylsl
 
-    sender = send(head_start=3, seconds=3)
+    send(head_start=3, seconds=3)
     live = rtaf("live", "--jsonl", "--publish", "--record", tmp_path, "--web", "--web-port", 0)
     live.until_said("stalled")
     (found,) = pylsl.resolve_byprop("name", "rtaf-bed-markers", timeout=60)
     inlet = pylsl.StreamInlet(found)
     inlet.open_stream(60)
+    before = pylsl.local_clock()
     assert live.ask("/mark", {"bed": "bed", "note": "flecainide"})[0] == 202
+    after = pylsl.local_clock()
     assert "flecainide" in next(tmp_path.rglob("marks.jsonl")).read_text()
-    assert inlet.pull_sample(60) == (
-        ["mark: flecainide"],
-        pytest.approx(sender.origin + 3, abs=0.02),
-    )
+    text, stamp = inlet.pull_sample(60)
+    # The stall began over 2 s ago.
+    assert text == ["mark: flecainide"] and before - 1 < stamp < after + 0.1
     live.stop()
-    assert [(mark["time"], mark["note"]) for mark in live.events("mark")] == [(3, "flecainide")]
+    (mark,) = live.events("mark")
+    assert mark["note"] == "flecainide" and mark["time"] > 3 + 2
+    assert open_source(tmp_path).info.marks[0].time == pytest.approx(mark["time"], abs=0.01)
     assert "flecainide" in next(tmp_path.rglob("events.jsonl")).read_text()
+
+
+def test_marks_before_the_first_sample_of_an_earlier_time_and_amended(rtaf, amplifier, tmp_path):
+    def mark(**fields):
+        assert live.ask("/mark", {"bed": "bed", **fields})[0] == 202
+
+    amplifier.pause()
+    live = rtaf("live", "--jsonl", "--record", tmp_path, "--web", "--web-port", 0)
+    live.until_said("stalled")
+    before = time.time()
+    mark(note="early")
+    after = time.time()
+    time.sleep(1.5)
+    amplifier.resume()
+    live.until(lambda: live.events("gap"))
+    noted = datetime.fromtimestamp(int(before) - 600)
+    mark(note="typo")
+    mark(note="flecainide", time=f"{noted:%H:%M:%S}", replaces=2)
+    mark(note="slip")
+    mark(replaces=4, delete=True)
+    live.stop()
+    info = open_source(tmp_path).info
+    assert [mark.note for mark in info.marks] == ["flecainide", "early"]
+    dose, early = (info.start_time.timestamp() + mark.time for mark in info.marks)
+    assert before - 0.5 < early < after + 0.5
+    assert dose == pytest.approx(noted.timestamp(), abs=1.5)
+    assert [event["note"] for event in live.events("mark_deleted")] == ["typo", "slip"]
+
+
+def test_a_second_recorder_of_a_stream_is_refused_until_the_first_has_died(rtaf, tmp_path):
+    def start(*which):
+        return rtaf("live", "--record", tmp_path, *which)
+
+    first = start("--name", "bed")
+    first.until_said("Waiting for")
+    second, other = start("--all"), start("--name", "other")
+    assert second.wait() == 2 and "another run" in second.said
+    other.until_said("Waiting for")
+    assert any(f"process {one.process.pid}," in second.said for one in (first, other))
+    first.kill()
+    start("--name", "bed").until_said("Waiting for")
+
+
+def test_it_records_from_the_first_sample_while_the_kernels_compile(rtaf, send, tmp_path):
+    send(speed=5)
+    words = ["live", "--record", tmp_path / "kept", "--web", "--web-port", 0]
+    live = rtaf(*words, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    live.until(lambda: any(path.stat().st_size > 8000 for path in tmp_path.rglob("*.dat")))
+    assert json.loads(live.ask("/state")[1])["beds"][0]["link"] == "compiling"
+    assert live.ask("/mark", {"bed": "bed", "note": "dose"})[0] == 202
+    live.stop(signal.SIGTERM)
+    assert "not analysed while compiling" in live.said
+    source = open_source(tmp_path / "kept")
+    np.testing.assert_allclose(source.read()[:1000], simulate(120).ecg[:1000], atol=1e-6)
+    assert len(source.info.marks) == 1
+
+
+def test_a_bed_whose_stream_does_not_return_has_a_tile_and_takes_marks(rtaf, tmp_path):
+    def beds():
+        return json.loads(live.ask("/state")[1])["beds"]
+
+    shutil.copytree(Path(__file__).parents[1] / "released/0.1.0/recording/bed", tmp_path / "bed")
+    live = rtaf("live", "--all", "--record", tmp_path, "--web", "--web-port", 0)
+    (bed,) = live.until(lambda: [bed for bed in beds() if bed["heard"]])
+    last = datetime.fromtimestamp(1_767_268_840)
+    assert (bed["link"], bed["heard"]) == ("stalled", f"{last.day} {last:%b %H:%M:%S}")
+    assert live.ask("/mark", {"bed": "bed", "note": "while away"})[0] == 202
+    assert live.ask("/discharge", {"bed": "bed"})[0] == 202
+    live.until(lambda: not beds())
+    live.stop()
+    info = open_source(tmp_path).info
+    assert (tmp_path / "bed/closed").exists() and info.marks[-1].note == "while away"
+    assert info.start_time.timestamp() + info.marks[-1].time == pytest.approx(time.time(), abs=240)

@@ -1,5 +1,6 @@
 """Kits that look alike, and beds that change patient. A sender's offset tells whose ECG it is."""
 
+import shutil
 import signal
 
 import numpy as np
@@ -61,8 +62,11 @@ def test_twins_get_a_bed_each_and_new_folders_once_they_cannot_be_told_apart(rta
         send(offset=offset)
         live.until(lambda: pieces(tmp_path, folder))  # noqa: B023
     live.until(lambda: read_status(tmp_path)["ok"])
+    assert rtaf("discharge", tmp_path / "bed").wait() == 0
+    assert sum((tmp_path / bed / "closed").exists() for bed in ("bed_3", "bed_4")) == 1
     live.stop()
     assert live.said.count("may be another patient's: several kits") == 2
+    shutil.rmtree(tmp_path / "bed_5")
     assert patients(tmp_path) == {**before, "bed_3": {200}, "bed_4": {100}}
     assert [len(pieces(tmp_path, bed)) for bed in before] == [2, 2]
 
@@ -97,13 +101,20 @@ def test_one_bed_changes_patient_while_the_other_goes_on(rtaf, send, tmp_path):
     live.until_time(2.5, "bed")
     wrong, right = rtaf("discharge", tmp_path), rtaf("discharge", tmp_path / "bed")
     assert (wrong.wait(), right.wait()) == (2, 0) and "not the folder of a bed" in wrong.said
+    assert f"Closed {tmp_path / 'bed'}. The bed now records in {tmp_path / 'bed_2'}." in right.said
     live.until(lambda: [update["time"] for update in live.events("update", "bed")].count(2.5) == 2)
 
     def states():
         return {bed["folder"]: bed["state"] for bed in read_status(tmp_path)["beds"]}
 
     live.until(lambda: states() == {"bed": "closed", "bed_2": "recording", "other": "recording"})
+    (tmp_path / "bed").rename(moved := tmp_path.with_name(f"{tmp_path.name}-moved"))
+    again = rtaf("discharge", tmp_path / "bed")
+    assert again.wait() == 0 and f"Closed {tmp_path / 'bed_2'}. The bed now" in again.said
     live.stop()
+    last, nobody = (run.wait() for run in (rtaf("discharge", tmp_path / "bed_2") for _ in "12"))
+    assert (last, nobody) == (0, 1) and not (tmp_path / "other/closed").exists()
     times = [update["time"] for update in live.events("update", "other")]
     assert times == sorted(set(times))
-    assert [len(pieces(tmp_path, bed)) for bed in ("bed", "bed_2", "other")] == [1, 1, 1]
+    assert [len(pieces(tmp_path, bed)) for bed in ("bed_2", "other")] == [1, 1]
+    assert len(pieces(moved.parent, moved.name)) == 1

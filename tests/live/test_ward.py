@@ -1,3 +1,4 @@
+import threading
 import time
 
 import pytest
@@ -48,6 +49,25 @@ def test_a_failing_bed_starts_again_and_the_others_never_notice(send, monkeypatc
     assert views["well"].times == [1.25 * (n + 1) for n in range(len(views["well"].times))]
     assert [view.endings for view in views.values()] == [["closed"], ["aborted", "closed"], []]
     assert "ill: its analysis and recording failed" in caplog.text
+
+
+def test_the_analysis_catches_up_once_the_kernels_are_compiled(send):
+    warm_up(Settings())
+    send(speed=20)
+    view, compiled, links = View(False), threading.Event(), []
+    view.link = links.append
+    outputs, deadline = Outputs(views=[lambda name: view]), time.monotonic() + 120
+
+    def over():
+        if "compiling" in links and not compiled.is_set():
+            time.sleep(0.5)
+            assert view.times == []
+            compiled.set()
+        return len(view.times) > 20 or time.monotonic() > deadline
+
+    Ward(Finder(), [Selector()], False, Overrides(), Settings(), outputs, compiled).run(over)
+    assert view.times[:20] == [1.25 * (n + 1) for n in range(20)]
+    assert links[links.index("compiling") + 1] == "receiving"
 
 
 def test_the_fault_of_an_only_bed_is_raised(send):

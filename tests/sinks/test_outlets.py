@@ -25,15 +25,15 @@ def test_rhythm_and_interference_follow_the_first_five_channels_and_are_marked()
         inlets[-1].open_stream(60)
     nan, rest = math.nan, (0.05, 0.5, 90.0, "II", True, 1.0, True)
     updates = [
-        Update(10.0, 2.5, 0.75, "ok", *rest, "flutter", 6.5),
+        Update(10.0, 2.5, 0.75, "ok", *rest, "flutter", 6.5, af_probability=0.9),
         Update(11.25, nan, 0, "interference", *rest, "flutter", nan, "mains", 8.0),
         Update(12.5, nan, 0, "rhythm unclear", *rest, "unclear"),
     ]
     sink.write(Batch(updates=np.array([astuple(one) for one in updates], update_dtype(2))))
     expected = [
-        [2.5, 150, 0.75, 0.05, 90, 2, 0, 6.5, 0, nan],
-        [nan, nan, 0, 0.05, 90, 2, 7, nan, 1, 8],
-        [nan, nan, 0, 0.05, 90, 0, 6, nan, 0, nan],
+        [2.5, 150, 0.75, 0.05, 90, 2, 0, 6.5, 0, nan, 0.9],
+        [nan, nan, 0, 0.05, 90, 2, 7, nan, 1, 8, nan],
+        [nan, nan, 0, 0.05, 90, 0, 6, nan, 0, nan, nan],
     ]
     np.testing.assert_allclose([inlets[0].pull_sample(60)[0] for _ in updates], expected, 1e-6)
     assert [inlets[1].pull_sample(60) for _ in range(4)] == [

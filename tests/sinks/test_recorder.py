@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import threading
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,13 +16,15 @@ import wfdb
 from rtaf import RtafWarning, SettingsError, SourceError, analyze
 from rtaf.batch import Batch, update_dtype
 from rtaf.events import Mark
+from rtaf.session import amendment
 from rtaf.settings import Settings
 from rtaf.sinks import Context, recorder
 from rtaf.sinks.recorder import Recorder, pieces
 from rtaf.sinks.recorder.folders import Kit, close_folder
 from rtaf.sinks.recorder.retention import Retention
 from rtaf.sources.base import SourceInfo
-from rtaf.sources.files.bedside import events, open_recording, past_events
+from rtaf.sources.files.bedside import events, layout, open_recording
+from rtaf.sources.files.bedside.history import History
 from rtaf.sources.simulator import simulate
 from rtaf.summary import Summary
 
@@ -124,6 +127,79 @@ def test_a_clock_that_wakes_decades_later_makes_a_bounded_gap(record, tmp_path):
         assert open_recording(tmp_path).info.duration == 7 * 86_400 + 2
 
 
+@pytest.mark.parametrize("clock_error", [0, -1.3, 2.1])
+@pytest.mark.parametrize(
+    "spans",
+    [[(0, 4000), (300, 4000)], [(0, 4000), (900, 2000)], [(0, 3000), (900, 7000), (5000, 9000)]],
+)
+def test_runs_of_two_recorders_at_once_give_each_moment_once(record, tmp_path, spans, clock_error):
+    samples = ecg(max(stop for _, stop in spans))
+    for first, stop in spans:
+        record({0: samples[first:stop]}, fs=100, at=NOON + first / 100 + clock_error * bool(first))
+    with pytest.warns(RtafWarning, match="overlaps 000.*each moment is used once"):
+        source = open_recording(tmp_path)
+    np.testing.assert_allclose(source.read(), samples, atol=1e-6)
+
+
+def test_other_samples_at_the_same_time_of_day_are_no_overlap(record, tmp_path):
+    for count in (4000, 4001):  # as from a board that wakes at the same time after each power cut
+        record({0: ecg(count)}, fs=100)
+    assert open_recording(tmp_path).info.samples == 4000 + 100 + 4001
+
+
+def test_marks_keep_their_times_outside_the_samples_and_are_amended_across_runs(
+    tmp_path, monkeypatch
+):
+    def run(at, samples, *changes):
+        monkeypatch.setattr(recorder, "time", SimpleNamespace(monotonic=float, time=lambda: at))
+        sink = opened(tmp_path, fs=100)
+        if samples:
+            sink.add(0, ecg(samples), age=-samples / 100)
+        for old, new in changes:
+            sink.write(amendment(old and Mark(*old), new and Mark(*new)))
+        sink.close()
+
+    run(NOON - 50, 0, (None, (2, "no ECG yet")))
+    run(NOON, 1000, (None, (-30, "late")), (None, (3, "dose")), (None, (8, "dose")))
+    run(NOON + 40, 0, (None, (5, "between")), (None, (6, "slip")), ((6, "slip"), None))
+    run(NOON + 100, 500, ((-92.3, "dose"), (-94, "flecainide")), (None, (25, "stalled")))
+    marks = [(mark.time, mark.note) for mark in open_recording(tmp_path).info.marks]
+    assert marks == [
+        *[(-48, "no ECG yet"), (-30, "late"), (3, "dose"), (6, "flecainide")],
+        *[(45, "between"), (125, "stalled")],
+    ]
+    assert analyze(tmp_path).marks.tolist() == marks
+    assert sum(path.read_text().count('"dose"') for path in tmp_path.rglob("marks.jsonl")) == 3
+
+
+def test_every_new_name_is_synced_in_its_folder(tmp_path, monkeypatch):
+    synced, fsync = set(), os.fsync
+
+    def note(descriptor):
+        with suppress(NotADirectoryError), os.scandir(descriptor) as entries:
+            synced.update((entry.name, entry.inode()) for entry in entries)
+        fsync(descriptor)
+
+    def check():
+        unsynced.extend(p for p in tmp_path.rglob("*") if (p.name, p.stat().st_ino) not in synced)
+
+    monkeypatch.setattr(os, "fsync", note)
+    sink, unsynced, updates = opened(tmp_path / "new/kept"), [], np.zeros(1, update_dtype(2))
+    updates["time"] = 3601
+    for step in (
+        lambda: sink.add(0, ecg(100)),
+        lambda: sink.write(amendment(None, Mark(1, "dose"))),
+        lambda: sink.write(Batch(updates=updates, beats_before=np.zeros(1, int))),
+    ):
+        sink._spool.put(check)
+        step()
+    sink._spool.put(check)
+    sink.close()
+    close_folder(tmp_path / "new/kept/bed")
+    check()
+    assert unsynced == [] and len(list(tmp_path.rglob("*.*"))) == 6
+
+
 def test_namesakes_are_kept_apart_and_the_reader_says_which_to_give(record, tmp_path):
     for name, device, count in (("../a b", "1", 100), ("../a b", "2", 200), ("a_b", "1", 300)):
         record({0: ecg(count)}, name=name, device=device)
@@ -157,8 +233,8 @@ def test_damage_costs_only_the_damaged_part(record, tmp_path):
 def test_a_later_format_is_refused(record, tmp_path):
     record({0: ecg(500)})
     (about,) = tmp_path.rglob("run.json")
-    about.write_text(json.dumps(json.loads(about.read_text()) | {"version": 3}))
-    with pytest.raises(SourceError, match=r"version 3.*upgrade rtaf"):
+    about.write_text(json.dumps(json.loads(about.read_text()) | {"version": layout.VERSION + 1}))
+    with pytest.raises(SourceError, match=r"version \d.*upgrade rtaf"):
         open_recording(tmp_path)
 
 
@@ -298,7 +374,7 @@ def test_a_span_is_read_without_the_rest(hours, monkeypatch, version):
     assert np.concatenate(list(span.between(999, 1001)))[:, 0] == pytest.approx([0.72, 0.78])
     assert len(open_recording(hours).info.marks) == 4
 
-    (run,) = past_events([hours], ["update"], NOON + 12_700, 7200)
+    (run,) = History([hours]).count_from(NOON + 12_700).events(["update"], -7200)
     assert [event["time"] for event in run] == pytest.approx(np.arange(-7200, -100, 1.25), abs=0.01)
 
 
@@ -317,7 +393,8 @@ def aged(run):
 def test_retention_deletes_the_oldest_hours_and_the_rest_opens(hours, limits, first_hour, version):
     if version == 1:
         as_version_1(hours)
-        limits = {key: value + 0.0025 * (value == 0.0045) for key, value in limits.items()}
+        more = (hours / "events.jsonl").stat().st_size / 1e9
+        limits = {key: value + more * (value == 0.0045) for key, value in limits.items()}
     aged(hours)
     (hours / "notes.txt").write_text("the user's own")
     Retention(**limits).sweep(hours.parents[1])

@@ -1,28 +1,24 @@
 """Close a bed's recording, when its patient leaves.
 
-Nothing more is added to the folder. If `rtaf live` is running, that bed alone starts afresh within
-seconds, in a new folder.
+The bed's name means its present patient, whatever their folder is called. If `rtaf live` is
+running, this waits until that bed alone has started afresh. The status is 1 if nothing closed.
 """
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from rtaf.cli.messages import say
-from rtaf.errors import SourceError
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR/BED", help="as `rtaf status` lists it")
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR/BED", help="the bed's name, or its folder"
+    )
 
 
 def run(args: Namespace) -> int:
-    from rtaf.sinks.recorder.folders import close_folder
-    from rtaf.sources.files.bedside import layout
+    from rtaf.live.discharge import discharge
 
-    if not any(run.parent == args.folder for run in layout.run_folders(args.folder)):
-        beds = ", ".join(map(str, layout.runs_by_bed(args.folder)))
-        hint = f"give one of {beds}" if beds else "`rtaf status DIR` lists them"
-        raise SourceError(f"{args.folder}: not the folder of a bed; {hint}")
-    close_folder(args.folder)
-    say(f"{args.folder} is closed. What its device sends from now on goes in a new folder.")
-    return 0
+    ready, words = discharge(args.folder)
+    say(words)
+    return int(not ready)

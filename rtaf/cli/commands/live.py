@@ -57,8 +57,9 @@ def _monitor(args: Namespace) -> int:
     finder = Finder()  # it searches while the rest loads
 
     from rtaf.live.bed import Outputs, named_warnings
+    from rtaf.live.claim import claimed
+    from rtaf.live.compiling import compiling
     from rtaf.live.ward import Ward
-    from rtaf.session import warm_up
     from rtaf.sinks.recorder.disk import check_directory
     from rtaf.sinks.recorder.retention import Retention
     from rtaf.sinks.spool import SpooledText
@@ -71,8 +72,10 @@ def _monitor(args: Namespace) -> int:
     elif retention:
         raise SettingsError("--keep-days and --keep-gb limit a recording; add --record DIR")
     with ExitStack() as stack:
+        if args.record:
+            stack.enter_context(claimed(args.record, selectors))
         monitor = stack.enter_context(web_monitor(args))
-        warm_up(settings, alone=True)  # a service's memory may be capped
+        compiled = stack.enter_context(compiling(settings))
         stop = stack.enter_context(stop_requests())
         panel = not args.jsonl and sys.stdout.isatty() and sys.stderr.isatty()
         errors = stack.enter_context(_liblsl_muted()) if panel else sys.stderr
@@ -85,9 +88,10 @@ def _monitor(args: Namespace) -> int:
             args.publish,
             [*views, lambda name: monitor.sink()] if monitor else views,
             retention,
+            monitor.stand_in if monitor else None,
         )
         stack.enter_context(named_warnings())
-        ward = Ward(finder, selectors, args.all, overrides, settings, outputs)
+        ward = Ward(finder, selectors, args.all, overrides, settings, outputs, compiled)
         ward.run(lambda: bool(stop or (lines and lines.error)))
     if lines and lines.error:
         raise lines.error

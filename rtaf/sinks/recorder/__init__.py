@@ -1,17 +1,19 @@
 """`--record`: keeps a live stream's raw ECG and its events, for `sources.files.bedside`."""
 
 import io
+import json
 import logging
 import math
 import time
 from concurrent.futures import Future
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 from rtaf import __version__
 from rtaf.batch import Batch
-from rtaf.events import Mark
+from rtaf.events import Mark, MarkDeleted
 from rtaf.sinks import Context, Sink
 from rtaf.sinks.jsonl import JsonLines
 from rtaf.sinks.recorder.folders import Kit
@@ -56,6 +58,8 @@ class Recorder(Sink):
         self.run = Run(self._directory, about, self._kit, self._info)
         self._spool = Spool("recorder", _BACKLOG_BYTES)
         self._spool.put(self.run.tend)
+        # The Unix time of the run's time 0, going by its last sample.
+        self._zero_at = time.time() - (context.now() if context.now else 0.0)
 
     @property
     def fault(self) -> str:
@@ -64,19 +68,21 @@ class Recorder(Sink):
             return f"the recorder failed ({self._spool.error!r})"
         return "the disk does not answer" if self._spool.busy_s > _STUCK_S else self.run.fault
 
-    def add(self, first: int, block: Block) -> None:
-        """Keep raw samples, of which the first has the number `first`."""
-        job = partial(self.run.write_ecg, first, block, time.time())
+    def add(self, first: int, block: Block, age: float = 0.0) -> None:
+        """Keep raw samples, of which the first has the number `first`. The last is `age` s old."""
+        arrived = time.time() - age
+        self._zero_at = arrived - (first + len(block)) / self._info.fs
+        job = partial(self.run.write_ecg, first, block, arrived)
         if not self._spool.put(job, block.nbytes + _BYTES_PER_JOB):
             self._dropped_s += len(block) / self._info.fs
             self._tell()
 
     def write(self, batch: Batch) -> None:
-        for _, event in batch.others:
-            if isinstance(event, Mark):
-                line = self._lines(Batch(others=((0, event),)))
-                self._spool.put(partial(self.run.write_mark, line))
-        others = tuple((row, event) for row, event in batch.others if not isinstance(event, Mark))
+        if marks := tuple(pair for pair in batch.others if isinstance(pair[1], Mark | MarkDeleted)):
+            lines = self._lines(Batch(others=marks))
+            dated = b"".join(map(self._dated, lines.splitlines()))
+            self._spool.put(partial(self.run.write_mark, lines, dated))
+        others = tuple(pair for pair in batch.others if pair not in marks)
         if len(batch.updates):
             self._now = float(batch.updates["time"][0])
         if data := self._lines(replace(batch, others=others)):
@@ -84,7 +90,7 @@ class Recorder(Sink):
             self._spool.put(job, len(data) + _BYTES_PER_JOB)
 
     def confirm_marks(self, stored: "Future[str]") -> None:
-        """Once the disk has had the marks so far, gives why they are not on it, or nothing."""
+        """Once the disk has had all so far, gives why a mark is not on it, or nothing."""
         run = self.run
         if not self._spool.put(lambda: stored.set_result(run.fault * run.has_unstored_marks)):
             stored.set_result(self.fault)
@@ -114,6 +120,13 @@ class Recorder(Sink):
         text = io.StringIO()
         JsonLines(text, self._info.name).write(batch)
         return text.getvalue().encode()
+
+    def _dated(self, line: bytes) -> bytes:
+        """With the marked moment by the clock, and the moment at which the user entered it."""
+        event = json.loads(line)
+        for key, at in (("clock", self._zero_at + event["time"]), ("entered", time.time())):
+            event[key] = datetime.fromtimestamp(at).astimezone().isoformat(timespec="milliseconds")
+        return json.dumps(event).encode() + b"\n"
 
     def _tell(self) -> None:
         """Say when the state changes, and each minute while ECG is being lost."""

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 import tempfile
 from io import FileIO
 from pathlib import Path
@@ -30,7 +31,7 @@ def check_directory(directory: Path) -> None:
 
 def check_room(directory: Path) -> None:
     """Raises `OSError` unless a piece could be begun. Only trying knows of quotas and faults."""
-    directory.mkdir(parents=True, exist_ok=True)
+    make_folder(directory)
     with tempfile.TemporaryFile(dir=directory) as trial:
         trial.write(os.urandom(_LEAST_ROOM_BYTES))
 
@@ -44,6 +45,38 @@ def bytes_per_day(fs: float, leads: int) -> float:
     return 86_400 * fs * leads * SAMPLE_TYPE.itemsize + _EVENT_BYTES_PER_DAY
 
 
+def sync_folder(folder: Path) -> None:
+    """A new name outlasts a power cut only once its folder is synced too. See fsync(2)."""
+    if sys.platform == "win32":  # where a folder cannot be opened
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # from a file system that has no use for it
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync_folder(folder.parent)
+
+
+def create(path: Path, mode: str = "a") -> FileIO:
+    """Open a file that may be new."""
+    file = FileIO(path, mode)
+    try:
+        sync_folder(path.parent)
+    except OSError:
+        file.close()
+        raise
+    return file
+
+
 def write_whole(path: Path, data: bytes) -> None:
     """Replace a file in one step, so that a crash leaves the old or the new. Raises `OSError`."""
     path.parent.stat()  # a folder that was moved away must not be made again
@@ -53,6 +86,7 @@ def write_whole(path: Path, data: bytes) -> None:
     except SettingsError as error:
         cause = error.__context__
         raise cause if isinstance(cause, OSError) else OSError(str(error)) from None
+    sync_folder(path.parent)
 
 
 def append(file: FileIO, data: bytes) -> None:

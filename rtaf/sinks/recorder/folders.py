@@ -3,12 +3,14 @@
 import itertools
 import logging
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from rtaf.safe.text import file_name
+from rtaf.sinks.recorder.disk import create, make_folder, sync_folder
+from rtaf.sinks.recorder.lock import FolderLock, is_taken
 from rtaf.sources.files.bedside import layout
 
 log = logging.getLogger("rtaf")
@@ -26,23 +28,61 @@ class Kit:
     """Whether another kit has been seen with the same name, device and host."""
     is_new: bool = False
     """Whether no earlier folder can be this patient's."""
+    bed: str = ""
+    """The name that passes from patient to patient."""
     folder: Path | None = None
+    _lock: FolderLock | None = field(default=None, repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("type", "host", "outlet", "twinned")}
+        return {name: getattr(self, name) for name in ("type", "host", "outlet", "twinned", "bed")}
+
+    def successor(self) -> "Kit":
+        """The same device, on the next patient."""
+        return Kit(**self.as_dict(), is_new=True)
+
+    def take(self, folder: Path) -> None:
+        """`rtaf discharge` waits for as long as a folder is taken."""
+        self._lock, self.folder = FolderLock(folder), folder
+        self._lock.share()
+
+    def let_go(self) -> None:
+        if self._lock:
+            self._lock.release()
 
 
-def bed_folder(directory: Path, stream: str, device: str, kit: Kit) -> Path:
+def resume(directory: Path, stream: str, device: str, kit: Kit) -> None:
+    """Give the kit the folder that its patient had before a restart, if there is one."""
+    if not (kit.is_new or kit.folder):
+        patients = layout.patients(directory)
+        if earlier := _earlier_folder(patients, stream, device, kit):
+            kit.bed = layout.bed_name(earlier, patients[earlier])
+            kit.take(earlier)
+            if layout.is_closed(earlier):  # just now, by one who found it untaken
+                kit.let_go()
+                kit.folder = None
+        kit.is_new = True
+
+
+def bed_folder(directory: Path, stream: str, kit: Kit) -> Path:
     """The patient's folder, made if need be."""
-    if not (kit.folder and kit.folder.is_dir()):
-        earlier = None if kit.is_new else _earlier_folder(directory, stream, device, kit)
-        kit.folder, kit.is_new = earlier or _new_folder(directory, file_name(stream)), True
-    return kit.folder
+    if kit.folder and kit.folder.is_dir():
+        return kit.folder
+    name = file_name(stream)
+    folder = _new_folder(directory, name)
+    if not kit.bed:
+        # It is a bed of its own if it lies beside a namesake, and not in its place.
+        beside = any(
+            layout.bed_name(other, about) == name and (kit.twinned or is_taken(other))
+            for other, about in layout.patients(directory).items()
+        )
+        kit.bed = folder.name if beside else name
+    kit.take(folder)
+    return folder
 
 
 def close_folder(bed: Path) -> None:
     """No run is added to it from now on. The sign is an empty file, which a full disk takes."""
-    (bed / layout.CLOSED_FILE).touch()
+    create(bed / layout.CLOSED_FILE).close()
 
 
 def new_run_folder(bed: Path) -> Path:
@@ -53,17 +93,19 @@ def new_run_folder(bed: Path) -> Path:
         folder = bed / f"{number:04d}_{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
         with suppress(FileExistsError):
             folder.mkdir()
+            sync_folder(bed)
             return folder
 
 
-def _earlier_folder(directory: Path, stream: str, device: str, kit: Kit) -> Path | None:
+def _earlier_folder(
+    patients: dict[Path, dict[str, Any]], stream: str, device: str, kit: Kit
+) -> Path | None:
     wanted = {"stream": stream, "device": device, "type": kit.type, "host": kit.host}
     alike = {}
-    for bed, runs in layout.runs_by_bed(directory).items():
-        owner = next(filter(None, map(layout.read_run_file, reversed(runs))), None)
+    for bed, owner in patients.items():
         # Version 1 gives neither type nor host.
-        same = owner and all(owner.get(key, value) == value for key, value in wanted.items())
-        if owner and same and "stream" in owner and not layout.is_closed(bed):
+        same = all((owner.get(key) or value) == value for key, value in wanted.items())
+        if same and "stream" in owner and not layout.is_closed(bed):
             alike[bed] = owner
     for bed, owner in alike.items():
         if kit.outlet and owner.get("outlet") == kit.outlet:
@@ -89,5 +131,5 @@ def _new_folder(directory: Path, name: str) -> Path:
         folder = directory / (name if number == 1 else f"{name}_{number}")
         if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
             break
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     return folder

@@ -6,13 +6,13 @@ wfdb itself cannot append, and importing it takes more memory than a bedside pro
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
-from io import FileIO
 from pathlib import Path
 
 import numpy as np
 
-from rtaf.sinks.recorder.disk import append, write_whole
+from rtaf.sinks.recorder.disk import append, create, write_whole
 from rtaf.sinks.recorder.gain import LARGEST_MV, Gain
 from rtaf.sources.base import Block
 from rtaf.sources.files.bedside.layout import MISSING, PIECE_S, SAMPLE_TYPE
@@ -35,9 +35,9 @@ class _Piece:
         self.samples_path = path.with_suffix(".dat")
         self._write_header(finished=False)
         try:
-            self.file = FileIO(self.samples_path, "x")
+            self.file = create(self.samples_path, "x")
         except OSError:
-            path.with_suffix(".hea").unlink()
+            self.remove()
             raise
 
     def write(self, block: Block) -> None:
@@ -54,7 +54,8 @@ class _Piece:
         drift = now - self._start.timestamp() - (self.stop - self.first) / self._fs
         if min(abs(drift - self._drift), abs(now - self._drift_noted_at)) > _DRIFT_S:
             self._drift, self._drift_noted_at = drift, now
-            self._write_header(finished=False)
+            with suppress(OSError):  # the samples are stored all the same
+                self._write_header(finished=False)
 
     def close(self) -> None:
         with self.file:

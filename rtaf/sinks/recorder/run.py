@@ -12,8 +12,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from rtaf.sinks.recorder.disk import append, check_room, fault_words, write_whole
-from rtaf.sinks.recorder.folders import Kit, bed_folder, new_run_folder
+from rtaf.sinks.recorder.disk import append, check_room, create, fault_words, write_whole
+from rtaf.sinks.recorder.folders import Kit, bed_folder, new_run_folder, resume
 from rtaf.sinks.recorder.pieces import Pieces
 from rtaf.sources.base import Block, SourceInfo
 from rtaf.sources.files.bedside import layout
@@ -41,7 +41,7 @@ class Run:
         self._pieces = Pieces(info.fs, info.leads)
         self._events: FileIO | None = None
         self._hour = 0
-        self._marks: list[bytes] = []
+        self._marks: list[tuple[bytes, bytes]] = []
         self._sync_at = self._retry_at = 0.0
 
     @property
@@ -56,9 +56,9 @@ class Run:
         """`now` is the run's time at which they became known."""
         self._attempt(lambda run: self._append_events(run, data, int(now // layout.PIECE_S)))
 
-    def write_mark(self, line: bytes) -> None:
-        """Unlike the rest, a mark waits for the disk."""
-        self._marks.append(line)
+    def write_mark(self, lines: bytes, dated: bytes) -> None:
+        """For the events, and for the marks' own file. Unlike the rest, they wait for the disk."""
+        self._marks.append((lines, dated))
         self._retry_at = 0.0
         self._attempt(self._sync)
 
@@ -89,16 +89,19 @@ class Run:
         return True
 
     def _open(self) -> Path:
+        stream, device = self._about["stream"], self._about["device"]
+        with _claiming:
+            # This needs no room, and a patient who leaves while the disk is full has a folder too.
+            resume(self._directory, stream, device, self._kit)
         check_room(self._directory)
         with _claiming:
             if not (self.folder and self.folder.is_dir()):
-                stream, device = self._about["stream"], self._about["device"]
-                self.folder = new_run_folder(bed_folder(self._directory, stream, device, self._kit))
+                self.folder = new_run_folder(bed_folder(self._directory, stream, self._kit))
                 log.info("%s: recording in %s", self._info.name, self.folder)
             self._described = {}
             self._describe(self.folder)
         self._pieces.finish_headers()
-        self._events = FileIO(self.folder / layout.EVENTS_FILE, "a")
+        self._events = create(self.folder / layout.EVENTS_FILE, "a")
         return self.folder
 
     def _describe(self, run: Path) -> None:
@@ -124,9 +127,9 @@ class Run:
 
     def _store_marks(self, run: Path) -> None:
         assert self._events
-        lines = b"".join(self._marks)
-        with FileIO(run / layout.MARKS_FILE, "a") as file:
-            append(file, lines)
+        lines, dated = map(b"".join, zip(*self._marks, strict=True))
+        with create(run / layout.MARKS_FILE, "a") as file:
+            append(file, dated)
             os.fsync(file.fileno())
         self._marks = []
         append(self._events, lines)
@@ -136,7 +139,7 @@ class Run:
         if hour > self._hour:
             self._events.close()
             plain = (run / layout.EVENTS_FILE).replace(layout.hour_file(run, self._hour))
-            self._hour, self._events = hour, FileIO(run / layout.EVENTS_FILE, "a")
+            self._hour, self._events = hour, create(run / layout.EVENTS_FILE, "a")
             write_whole(plain.with_suffix(".jsonl.gz"), gzip.compress(plain.read_bytes(), 6))
             plain.unlink()
         append(self._events, data)

@@ -111,6 +111,12 @@ class Selector:
             return f"a stream with {' and '.join(parts)}"
         return "a stream of type ECG, or with an ECG channel"
 
+    def may_share(self, other: "Selector") -> bool:
+        """Whether one stream could match both."""
+        kinds = (one.type and one.type.casefold() for one in (self, other))
+        pairs = (self.name, other.name), (self.source_id, other.source_id), tuple(kinds)
+        return all(None in pair or pair[0] == pair[1] for pair in pairs)
+
     def why_not(self, stream: Stream) -> str:
         """Why this is not what was asked for; empty if it is."""
         if self.name not in (None, stream.name):

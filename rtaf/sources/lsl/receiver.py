@@ -8,7 +8,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Literal, NamedTuple
@@ -43,7 +43,8 @@ class Started(NamedTuple):
     origin: Origin
 
 
-Message = Started | Origin | Stretch | Literal["receiving", "stalled", "idle", "closed"] | Exception
+State = Literal["receiving", "stalled", "idle", "closed"]
+Message = Started | Origin | Stretch | State | Exception | Callable[[], None]
 """An `Origin` is news of the same patient's sender. An `RtafError` says why a stream is of no use,
 and the search goes on; other errors are final."""
 
@@ -54,6 +55,7 @@ class Receiver:
     def __init__(self, follower: Follower, overrides: Overrides) -> None:
         self._follower, self._overrides = follower, overrides
         self._messages: SimpleQueue[Message] = SimpleQueue()
+        self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._bytes_in = self._bytes_out = 0
         self._connection: Connection | None = None
         self._early: Connection | None = None
@@ -79,6 +81,10 @@ class Receiver:
             self._bytes_out += message.samples.nbytes + _BYTES_PER_MESSAGE
         return message
 
+    def after_samples(self, job: Callable[[], None]) -> None:
+        """Make `job` a message, which follows every sample that has come so far."""
+        self._jobs.put(job)
+
     def stop(self) -> None:
         self._stopping.set()
 
@@ -98,6 +104,9 @@ class Receiver:
                     self._read(self._connection, self.poll_s)
                 else:
                     self._stopping.wait(self.poll_s / 2)
+                while not self._jobs.empty():
+                    self._drain()
+                    self._messages.put(self._jobs.get())
             if self._connection:
                 self._read(self._connection, 0.0)
             self._disconnect()
@@ -125,6 +134,14 @@ class Receiver:
             self._pass_on(self._timeline.add(*chunk))
         if not chunks:
             self._pass_on(self._timeline.wait(now))
+
+    def _drain(self) -> None:
+        """Pass on all that has come, also what would wait for a backlog or for the clocks."""
+        if self._connection:
+            self._read(self._connection, 0.0)
+        for chunk in self._connection.rest() if self._connection else ():
+            self._pass_on(self._timeline.add(*chunk))
+        self._pass_on(self._timeline.wait(math.inf))
 
     def _until_next_hop(self, fs: float) -> int:
         """Waking for the sample that completes a hop gives low latency without busy polling.

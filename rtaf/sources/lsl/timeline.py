@@ -43,6 +43,8 @@ class Stretch(NamedTuple):
     samples: Block
     stamp: float
     """Of the first sample, on the LSL clock, without the sender's jitter and steps."""
+    arrived: float
+    """When the last sample came, by `time.monotonic`."""
 
 
 class _Anchor(NamedTuple):
@@ -112,7 +114,8 @@ class Timeline:
             if steady:
                 self._follow(stamps[:steady])
                 stamp = self._floor() - steady * self._period
-                stretches.append(Stretch(missing, samples[:steady], stamp))
+                arrived = (self._arrived or 0.0) - (len(stamps) - steady) * self._period
+                stretches.append(Stretch(missing, samples[:steady], stamp, arrived))
                 samples, stamps, missing = samples[steady:], stamps[steady:], 0
             elif overdue or len(_witnesses(stamps)) < len(stamps):
                 missing = self._bridge(_witnesses(stamps))

@@ -1,3 +1,9 @@
+const element = (id) => document.getElementById(id)
+
+function write(target, text) {
+  if (target.textContent !== text) target.textContent = text
+}
+
 const HOP_S = 1.25
 // The traces never trail the newest sample by more than this; the server sends 16 s.
 const MOST_BEHIND_S = 5

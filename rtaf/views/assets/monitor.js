@@ -10,7 +10,6 @@ const COMMAND_TIMEOUT_MS = 12000
 // A bed counts as in trouble once it has been unreadable for this long, so that tiles seldom jump.
 const UNREADABLE_S = 10
 
-const element = (id) => document.getElementById(id)
 // "Bed 2" comes before "Bed 10".
 const byName = new Intl.Collator("en", {numeric: true}).compare
 const seconds = () => performance.now() / 1000
@@ -19,8 +18,7 @@ const seconds = () => performance.now() / 1000
 const known = {beds: [], view: null, patience: 0, asked: null, askedByDate: 0, problem: ""}
 const tiles = new Tiles(element("ward"), element("tile"))
 const plots = new BedPlots(element("bed"), refresh)
-/** The highest mark number from before a mark that the server has confirmed, until it shows. */
-let awaitedMark = null
+const marks = new MarkForm(command)
 
 /** Seconds since the last answered request. One clock stops in sleep, and one can be set back. */
 function silence() {
@@ -58,17 +56,21 @@ function interruption(bed, now = true) {
   }
   if (now && lostConnection()) return lostConnection()
   if (bed.link === "receiving" && age <= known.patience) return null
+  if (bed.link === "compiling") {
+    return {state: "busy", title: "Compiling", reason: "The ECG is arriving. Its analysis will catch up."}
+  }
+  if (bed.time === 0 && bed.heard) return {state: "stale", title: "Silent", reason: `No ECG since ${bed.heard}.`}
   if (bed.link === "waiting" || bed.time === 0) {
     return {state: "stale", title: "Waiting", reason: "No ECG is arriving yet."}
   }
-  return {state: "stale", title: "Stalled", reason: `Nothing new for ${ago(age)}.`}
+  return {state: "stale", title: "Stalled", reason: `Nothing new for ${ago(age)}, since ${bed.heard}.`}
 }
 
 /** How soon a bed needs someone: 0 at once, 1 soon, 2 not, and 3 if it is over. */
 function urgency(bed, now = true) {
   const state = interruption(bed, now)?.state
   if (state === "over") return 3
-  return state || bed.recording_fault ? 0 : bed.unreadable_for >= UNREADABLE_S ? 1 : 2
+  return state === "stale" || bed.recording_fault ? 0 : bed.unreadable_for >= UNREADABLE_S ? 1 : 2
 }
 
 function recordingFault(bed) {
@@ -106,10 +108,6 @@ function inWords(bed) {
   }
 }
 
-function write(target, text) {
-  if (target.textContent !== text) target.textContent = text
-}
-
 function fill(holder, words) {
   holder.dataset.state = words.state
   holder.style.setProperty("--rhythm", words.colour ? `var(--${words.colour})` : "transparent")
@@ -137,7 +135,7 @@ function showBed(bed) {
   fill(element("headline"), describe(bed))
   write(element("source"), known.view.has_atrial ? lead && `f-wave from ${source}` : "")
   const over = ["ended", "failed"].includes(bed.link)
-  element("mark").querySelector("button").disabled = over
+  element("save").disabled = over
   element("discharge").hidden = over || !known.view.can_discharge
   showPause()
 }
@@ -215,39 +213,6 @@ function showLeads(view) {
   write(menu.options[0], menu.value ? "best lead" : `${view.leads[view.lead]} (auto)`)
 }
 
-function showMarks(view) {
-  if (view.stay !== known.view?.stay) {
-    awaitedMark = null
-    tellOfMark("")
-  }
-  if (JSON.stringify(view.marks) === JSON.stringify(known.view?.marks)) return
-  const items = view.marks.map((mark) => {
-    const item = document.createElement("li"), number = document.createElement("span")
-    number.className = "number"
-    number.textContent = mark.number
-    item.append(number, ` ${mark.clock} ${mark.note}`)
-    item.classList.toggle("unsaved", !mark.saved)
-    return item
-  })
-  element("marks").replaceChildren(...items.reverse())
-  const unsaved = (marks) => marks?.some((mark) => !mark.saved)
-  if (view.stay === known.view?.stay && unsaved(known.view.marks) && !unsaved(view.marks)) {
-    tellOfMark("All marks are saved now.")
-  }
-}
-
-function confirmMark() {
-  const latest = known.view?.marks.at(-1)
-  if (awaitedMark === null || !(latest?.number > awaitedMark)) return
-  tellOfMark(`Mark ${latest.number} set at ${latest.clock}`)
-  awaitedMark = null
-}
-
-function tellOfMark(text, failed = false) {
-  element("marked").className = failed ? "failed" : ""
-  write(element("marked"), text)
-}
-
 /** Sends a command for the patient who is shown, and gives the status and text of the answer. */
 async function command(path, more = {}) {
   try {
@@ -263,23 +228,12 @@ async function command(path, more = {}) {
   }
 }
 
-async function sendMark(event) {
-  event.preventDefault()
-  const before = known.view.marks.at(-1)?.number ?? 0
-  awaitedMark = null
-  tellOfMark("Marking…")
-  const {ok, status, text} = await command("mark", {note: element("note").value})
-  const held = status === 507
-  if (ok || held) element("note").value = ""
-  if (ok) awaitedMark = before
-  else tellOfMark(held ? text : `Not marked. ${text}`, true)
-}
-
 async function discharge() {
   const question = `Has ${known.view.label} a new patient? Its trend and recording start afresh.`
   if (!confirm(question)) return
-  const {ok, text} = await command("discharge")
-  if (!ok) tellOfMark(`The patient was not changed. ${text}`, true)
+  const {ok, status, text} = await command("discharge")
+  // The bed's view is renewed meanwhile, and a line in it would go unseen.
+  if (!ok) alert(status === 507 ? text : `The patient was not changed. ${text}`)
 }
 
 /** The server's state; or null, with the cause in `known.problem`. */
@@ -309,11 +263,11 @@ async function poll() {
   if (state) {
     if (state.view) {
       showLeads(state.view)
-      showMarks(state.view)
+      marks.show(state.view)
       plots.show(state.view, seconds())
     }
     Object.assign(known, state, {view: state.view ?? known.view, asked, askedByDate})
-    confirmMark()
+    marks.confirm()
   }
   refresh()
 }
@@ -328,7 +282,6 @@ async function start() {
   // The token is in a cookie by now, and need not stay on the screen.
   history.replaceState(null, "", location.pathname + location.hash)
   await plots.ready
-  element("mark").addEventListener("submit", sendMark)
   element("discharge").addEventListener("click", discharge)
   element("pause").addEventListener("click", togglePause)
   element("earlier").addEventListener("click", () => plots.step(-1))

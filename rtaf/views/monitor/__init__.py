@@ -47,5 +47,9 @@ class Monitor:
         """A sink for one more bed."""
         return BedSink(self._ward.admit)
 
+    def stand_in(self) -> Sink:
+        """A sink for a bed whose stream is away. Its tile goes when it is closed."""
+        return BedSink(self._ward.stand_in)
+
     def _note_request(self) -> None:
         self._asked_at = time.monotonic()

@@ -5,25 +5,29 @@ waiting for a browser. Nothing is queued for a page: each gets the latest state 
 """
 
 import logging
+import math
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import asdict
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtaf.batch import Batch, Table
 from rtaf.errors import RtafError
-from rtaf.events import Status, Update
+from rtaf.events import Mark, MarkDeleted, Status, Update
 from rtaf.safe.text import printable
 from rtaf.sinks import Bedside, Context, Link, Sink
+from rtaf.sources.files.bedside.history import History
 from rtaf.stages.timing import HOP_S
 from rtaf.views import drawing, wording
 from rtaf.views.clock import Clock, duration
-from rtaf.views.monitor.course import NO_UPDATE, TILE_SPAN_S, Course, read_course
+from rtaf.views.monitor.course import NO_UPDATE, SPANS_S, TILE_SPAN_S, Course, read_course
+from rtaf.views.monitor.marks import Marks, typed_time
 from rtaf.views.strips import Tail
 from rtaf.views.trend import power_shares
 
@@ -35,6 +39,7 @@ _KEPT_S, _KEPT_LEADS = 600.0, 12
 _LEAD_UPDATES = 48
 # A tile's trend is drawn again after this many batches.
 _TILE_VERSIONS = 4
+_CLOCK_SLACK_S = 1.0
 _UNREADABLE = (Status.NOISE, Status.NO_SIGNAL, Status.INTERFERENCE)
 
 log = logging.getLogger("rtaf")
@@ -58,12 +63,12 @@ class Bed:
     def __init__(self, context: Context, bedside: Bedside | None = None) -> None:
         info = context.info
         self.name = printable(info.name) or "unnamed"
-        self.bedside, self._mark = bedside, context.mark
+        self.bedside, self._context = bedside, context
         self.link: str = "receiving"
         """A `Link`, or `ended` or `failed`."""
         self._info, self._settings, self._clock = info, context.settings, Clock(info.clock)
         self._lock = threading.Lock()
-        self._written_at = time.monotonic()
+        self.opened_at = self._written_at = time.monotonic()
         self._version = 0
         self._recording_fault, self._unsaved_marks = "", 0
         self._kept_s = _KEPT_S * min(_KEPT_LEADS / len(info.leads), 1)
@@ -74,39 +79,71 @@ class Bed:
         )
         self._readable_at = 0.0
         self._best_leads: deque[str] = deque(maxlen=_LEAD_UPDATES)
-        self._course = Course()
+        self._course, self._marks = Course(), Marks()
+        self._heard_at: float | None = None
+        """The Unix time of the last update or, before that, of an earlier run's last sample."""
         self._tile: tuple[int, dict[str, Any]] = (-_TILE_VERSIONS, {})
-        if bedside and info.start_time:
-            work = bedside, info.start_time.timestamp()
-            threading.Thread(target=self._read_past, args=work, name="past", daemon=True).start()
+        self._zero_at = self._past_at = info.start_time.timestamp() if info.start_time else math.nan
+        self._recall()
 
     @property
     def is_open(self) -> bool:
         return self.link not in ("ended", "failed")
 
+    def _now(self) -> float:
+        """The signal's present time. A live bed's clock is set by it, since senders drift."""
+        if not self._context.now:
+            return self._course.last
+        now = self._context.now()
+        if self.bedside and abs(time.time() - now - self._zero_at) > _CLOCK_SLACK_S:
+            self._zero_at = time.time() - now
+            self._clock = Clock(datetime.fromtimestamp(self._zero_at))
+        return now
+
+    def _recall(self) -> None:
+        if self.bedside and math.isfinite(self._zero_at):
+            work = self.bedside, self._zero_at
+            threading.Thread(target=self._read_past, args=work, name="past", daemon=True).start()
+
     def _read_past(self, bedside: Bedside, now: float) -> None:
         try:
             runs = bedside.earlier_runs()
             with _reading_past:
-                past = read_course(runs, now)
+                history = History(runs).count_from(now)
+                past, marks = read_course(history), history.marks(-SPANS_S[-1])
         except (OSError, RtafError, LookupError, TypeError, ValueError) as error:
             log.warning(
                 "%s: the monitor cannot show what was recorded before: %r", self.name, error
             )
             return
-        if past:
-            with self._lock:
-                self._course.go_on_from(past)
+        with self._lock:
+            if now == self._past_at:
+                self._marks.go_on_from([m for m in marks if m.time > -SPANS_S[-1]], self._clock)
+                if past:
+                    self._course.go_on_from(past)
+                if self._heard_at is None and math.isfinite(history.end):
+                    self._heard_at = now + history.end
                 self._version += _TILE_VERSIONS
 
-    def mark(self, note: str) -> "Future[str]":
-        """As `Bedside.mark`. A replay has no recording to wait for."""
-        if self.bedside:
-            return self.bedside.mark(note)
-        self._mark(note)
+    def mark(self, note: str | None, when: str = "", key: object = None) -> "Future[str]":
+        """Mark the present, or the time that was typed. Raises `ValueError`, with the cause.
+
+        With a `key` it takes that mark's place, and without a note it only deletes that.
+        """
         made: Future[str] = Future()
-        made.set_result("")
-        return made
+        made.set_result("")  # a replay has no disk to wait for
+        if key is None and not when and note is not None:
+            return (self.bedside or self._context).mark(note) or made
+        with self._lock:
+            now, old = self._now(), next((e for e in self._marks.entries if e.key == key), None)
+        if key is not None and not old:
+            raise ValueError("That mark has been changed or deleted meanwhile.")
+        if old and when in ("", old.clock):
+            at = old.mark.time
+        else:
+            at = typed_time(when, self._clock, now, -math.inf if self.bedside else 0.0)
+        new = None if note is None else Mark(at, note)
+        return (self.bedside or self._context).amend(old.mark if old else None, new) or made
 
     def note_storage(self, stored: bool) -> None:
         """Whether the marks so far are on the disk."""
@@ -125,7 +162,18 @@ class Bed:
         with self._lock:
             self._version += 1
             self._tail.add(batch)
+            self._now()
+            if len(batch.updates):
+                # A first sample that comes late moves time 0, and so all that came before.
+                is_first = not self._course.last and not self._marks.is_touched
+                if is_first and self._zero_at > self._past_at:
+                    self._past_at = self._zero_at
+                    self._recall()
+                self._heard_at = time.time()
             self._course.add(batch)
+            for _, event in batch.others:
+                if isinstance(event, Mark | MarkDeleted):
+                    self._marks.add(event, self._clock)
             for row, values in enumerate(batch.updates.tolist()):
                 update, self._written_at = Update(*values), time.monotonic()
                 self._moments.append((update, spectra.get(row)))
@@ -145,6 +193,7 @@ class Bed:
                 "is_live": self._info.samples is None,
                 "link": self.link,
                 "age": time.monotonic() - self._written_at,
+                "heard": self._heard_at and _since(self._heard_at),
                 "version": self._version,
                 "recording_fault": self._recording_fault,
                 "unreadable_for": update.time - self._readable_at,
@@ -201,11 +250,12 @@ class Bed:
                 at = min(max(request.at, oldest), end)
                 strip = tail.cut(at + 10, 30, shown)
                 update, spectrum = min(self._moments, key=lambda moment: abs(moment[0].time - at))
-            marks, first_mark = list(course.marks), course.mark_count - len(course.marks) + 1
-            saved = course.mark_count - self._unsaved_marks
+            entries, first_mark = list(self._marks.entries), self._marks.first_number
+            marks, saved = self._marks.standing, self._marks.count - self._unsaved_marks
             columns = course.columns(request.span)
             # The axis grows by the minute until it has the span that was asked for.
-            window = course.window(min(request.span, 60 * ((course.last - course.first) // 60 + 2)))
+            span = min(request.span, 60 * ((course.last - course.first) // 60 + 2))
+            window = course.window(span, marks[-1].time if marks else 0.0)
             episodes, gaps = course.episodes(columns.edges[-1]), list(course.gaps)
         if not update.af:  # the filter would draw waves out of any noise
             strip = strip._replace(atrial=np.full_like(strip.atrial, np.nan))
@@ -228,13 +278,20 @@ class Bed:
             "marks": [
                 {
                     "number": number,
-                    "clock": self._clock.tell(mark.time),
+                    "key": key,
+                    "clock": clock,
                     "note": mark.note,
-                    "saved": number <= saved,
+                    "saved": key <= max(saved, 0),
                 }
-                for number, mark in enumerate(marks, first_mark)
+                for number, (mark, key, clock) in enumerate(entries, first_mark)
             ],
         }
+
+
+def _since(moment: float) -> str:
+    """A time of day, with its date unless that is today."""
+    then = datetime.fromtimestamp(moment)
+    return Clock(then, with_day=then.date() != datetime.now().date()).tell(0)
 
 
 class BedSink(Sink):

@@ -2,18 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import astuple, fields
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rtaf.batch import Batch, update_dtype
 from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark, Rare, Rhythm, Status, Update
-from rtaf.safe.text import printable
-from rtaf.sources.files.bedside import past_events
+from rtaf.sources.files.bedside.history import History
 from rtaf.stages.timing import HOP_S
 from rtaf.views.trend import Columns, RecentTrend
 
@@ -43,8 +41,6 @@ class Course:
         self._rhythm = Rhythm.AF.value
         self._episodes: deque[tuple[float, float, str]] = deque(maxlen=_EVENTS)
         self.gaps: deque[tuple[float, float]] = deque(maxlen=_EVENTS)
-        self.marks: deque[Mark] = deque(maxlen=_EVENTS)
-        self.mark_count = 0
 
     def add(self, batch: Batch) -> None:
         for trend in self._trends.values():
@@ -65,16 +61,15 @@ class Course:
             self.af_since = None
         elif isinstance(event, Gap):
             self.gaps.append((event.time, event.time + event.duration))
-        elif isinstance(event, Mark):
-            self.marks.append(event)
-            self.mark_count += 1
 
     def go_on_from(self, past: "Course") -> None:
         self._past, self.first = past, past.first
-        self._episodes = deque([*past._episodes, *self._episodes], _EVENTS)
-        self.gaps = deque([*past.gaps, (past.last, 0.0), *self.gaps], _EVENTS)
-        self.marks = deque([*past.marks, *self.marks], _EVENTS)
-        self.mark_count += past.mark_count
+        self._episodes = deque(
+            [*past._episodes, *(e for e in self._episodes if e[0] >= 0)], _EVENTS
+        )
+        self.gaps = deque(
+            [*past.gaps, (past.last, 0.0), *(g for g in self.gaps if g[0] >= 0)], _EVENTS
+        )
 
     @property
     def usual_span(self) -> int:
@@ -89,9 +84,9 @@ class Course:
         going_on = [] if self.af_since is None else [(self.af_since, until, self._rhythm)]
         return [*self._episodes, *going_on]
 
-    def window(self, span: float) -> tuple[float, float]:
+    def window(self, span: float, marked: float = 0.0) -> tuple[float, float]:
         """The latest `span` seconds or, while there are fewer, the first."""
-        right = max(self.last, self.marks[-1].time if self.marks else 0.0, self.first + span)
+        right = max(self.last, marked, self.first + span)
         return right - span, right
 
     def columns(self, span: int) -> Columns:
@@ -104,11 +99,11 @@ class Course:
         return Columns((len(present.sums) - count) * present.width, present.width, sums)
 
 
-def read_course(runs: Sequence[Path], now: float) -> Course | None:
-    """What these runs recorded in the day before the Unix time `now`. They hold no spectra."""
+def read_course(history: History) -> Course | None:
+    """What the runs recorded in the day before time 0. They hold no spectra."""
     course = Course(past=True)
-    kinds = [kind.type for kind in (Update, EpisodeStart, EpisodeEnd, Gap, Mark)]
-    for events in past_events(runs, kinds, now, SPANS_S[-1]):
+    kinds = [kind.type for kind in (Update, EpisodeStart, EpisodeEnd, Gap)]
+    for events in history.events(kinds, -SPANS_S[-1]):
         begun = False
         while chunk := list(islice(events, _READ_AT_ONCE)):
             batch = _batch(chunk)
@@ -138,9 +133,7 @@ def _batch(events: Iterable[dict[str, Any]]) -> Batch:
             others.append(EpisodeStart(time))
         elif kind == EpisodeEnd.type:
             others.append(EpisodeEnd(time, rhythm=event.get("rhythm", Rhythm.AF.value)))
-        elif kind == Gap.type:
-            others.append(Gap(time, event["duration"]))
         else:
-            others.append(Mark(time, printable(str(event["note"]))))
+            others.append(Gap(time, event["duration"]))
     updates = np.array(rows, update_dtype(1))
     return Batch(updates=updates, others=tuple((0, event) for event in others))

@@ -7,7 +7,7 @@ from rtaf.views.look import bokeh_script, page_script, render
 from rtaf.views.monitor.course import SPANS_S
 from rtaf.views.web.guards import LONGEST_NOTE
 
-_SCRIPTS = ("monitor-plots.js", "monitor-ward.js", "monitor.js")
+_SCRIPTS = ("monitor-plots.js", "monitor-ward.js", "monitor-marks.js", "monitor.js")
 
 
 @cache

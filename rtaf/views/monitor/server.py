@@ -3,9 +3,11 @@
 import asyncio
 import math
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 from rtaf.safe.text import printable
+from rtaf.sinks import Refused
 from rtaf.views.monitor.bed import Bed, Request
 from rtaf.views.monitor.course import SPANS_S
 from rtaf.views.monitor.ward import Ward
@@ -51,29 +53,45 @@ class _Command(Guarded):
             raise self.refusal(409, "This stream is not being analysed.")
         return bed
 
+    async def outcome(self, future: "Future[str]") -> str:
+        try:
+            return await asyncio.wait_for(asyncio.wrap_future(future), _STORING_S)
+        except TimeoutError:
+            return "the disk does not answer"
+        except Refused as error:
+            raise self.refusal(409, str(error)) from None
+
 
 class _Mark(_Command):
+    """`time` is as the page shows times. `replaces` is a mark's key, and `delete` deletes that."""
+
     async def post(self) -> None:
         body = self.json_body()
-        bed, note = self.open_bed(body), body.get("note")
-        if not isinstance(note, str) or len(note := note.strip()) > LONGEST_NOTE:
+        bed, note, when = self.open_bed(body), body.get("note"), body.get("time", "")
+        if body.get("delete") and body.get("replaces") is not None:
+            note, when = None, ""
+        elif not isinstance(note, str) or len(note := printable(note.strip())) > LONGEST_NOTE:
             raise self.refusal(400, f"A note is text, of {LONGEST_NOTE} characters at most.")
         try:
-            why = await asyncio.wait_for(asyncio.wrap_future(bed.mark(printable(note))), _STORING_S)
-        except TimeoutError:
-            why = "the disk does not answer"
-        bed.note_storage(not why)
+            stored = bed.mark(note, str(when).strip(), body.get("replaces"))
+        except ValueError as error:
+            raise self.refusal(400, str(error)) from None
+        why = await self.outcome(stored)
+        if note is not None or not why:
+            bed.note_storage(not why)
         if why:
             later = "It is held in memory, and stored if recording resumes."
-            raise self.refusal(507, f"The mark is NOT saved: {why}. {later}")
+            what = "deletion" if note is None else "mark"
+            raise self.refusal(507, f"The {what} is NOT saved: {why}. {later}")
         self.set_status(202)
 
 
 class _Discharge(_Command):
-    def post(self) -> None:
+    async def post(self) -> None:
         if not (bedside := self.open_bed(self.json_body()).bedside):
             raise self.refusal(409, "A recording that is played has one patient.")
-        bedside.discharge()
+        if why := await self.outcome(bedside.discharge()):
+            raise self.refusal(507, f"The last patient's folder is NOT closed yet: {why}.")
         self.set_status(202)
 
 

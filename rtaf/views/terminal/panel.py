@@ -23,6 +23,7 @@ _ALARM = "bold white on red"
 _STYLES = {"af": "bright_red", "flutter": "magenta", "unclear": "yellow", "readable": "green"}
 _NOT_CURRENT = {
     "waiting": ("waiting", "for the stream", "yellow"),
+    "compiling": ("compiling", "the analysis will catch up", "yellow"),
     "stalled": (" STALLED ", "no samples are arriving", _ALARM),
     "failed": (" STOPPED ", "the analysis was cut short", _ALARM),
 }

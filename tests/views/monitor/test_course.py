@@ -1,10 +1,10 @@
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rtaf import EpisodeStart, Mark
+from rtaf import EpisodeStart
+from rtaf.sources.files.bedside.history import History
 from rtaf.views.drawing import rhythm_spans
 from rtaf.views.monitor.course import Course, read_course
 
@@ -13,11 +13,15 @@ RELEASED = Path(__file__).parents[2] / "released/0.1.0/recording/bed"
 NOON = 1_767_268_800
 
 
+def past(now, runs=None):
+    return History(runs or sorted(RELEASED.iterdir())).count_from(now)
+
+
 def test_a_course_goes_on_from_a_run_of_the_first_release(batch):
     course = Course()
-    course.add(batch(0, 8, hertz=9, others=[EpisodeStart(0.0), Mark(2.0, "now")]))
-    course.go_on_from(read_course(sorted(RELEASED.iterdir()), NOON + 100))
-    assert [(mark.time, mark.note[:4]) for mark in course.marks] == [(-70, "flec"), (2, "now")]
+    course.add(batch(0, 8, hertz=9, others=[EpisodeStart(0.0)]))
+    course.go_on_from(read_course(past(NOON + 100)))
+    assert [(mark.time, mark.note[:4]) for mark in past(NOON + 100).marks()] == [(-70, "flec")]
     assert list(course.gaps) == [(-80, -78), (-60, 0)]
     columns = course.columns(120)
     assert columns.edges[[0, -1]].tolist() == [-110, 10]
@@ -31,13 +35,11 @@ def test_a_course_goes_on_from_a_run_of_the_first_release(batch):
 @pytest.mark.parametrize(("away", "span"), [(60, 120), (3000, 21_600), (80_000, 86_400)])
 def test_the_usual_span_reaches_back_to_what_was_recorded(away, span):
     course = Course()
-    course.go_on_from(read_course(sorted(RELEASED.iterdir()), NOON + 40 + away))
+    course.go_on_from(read_course(past(NOON + 40 + away)))
     assert course.usual_span == span
     assert np.isfinite(course.columns(span).frequency()).any()
 
 
-def test_a_clock_that_was_set_back_makes_no_overlap_and_an_old_run_is_left_out(tmp_path):
-    (run,) = RELEASED.iterdir()
-    runs = [shutil.copytree(run, tmp_path / name) for name in ("0001_a", "0002_b")]
-    assert [mark.time for mark in read_course(runs, NOON - 5000).marks] == [-50, -10]
-    assert read_course(runs, NOON + 90_000) is None
+def test_a_clock_that_was_set_back_makes_no_overlap_and_an_old_run_is_left_out():
+    assert [mark.time for mark in past(NOON - 5000).marks()] == [-10]
+    assert read_course(past(NOON + 90_000)) is None

@@ -11,8 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rtaf.events import Mark
-from rtaf.safe.text import printable
+from rtaf.events import Mark, MarkDeleted
 from rtaf.sources.files.bedside.layout import EVENTS_FILE, MARKS_FILE, PIECE_S, hour_file
 
 _UPDATE_TIME = re.compile(rb'\{"type": "update", "time": ([\d.]+),')
@@ -21,15 +20,14 @@ _DISORDER_S = 60.0
 _CHUNK_BYTES = 1 << 20
 
 
-def read_marks(run: Path, version: int, start: float, end: float) -> Iterator[Mark]:
-    """At least those from `start` to `end`, in seconds of the run."""
+def read_marks(run: Path, version: int, start: float, end: float) -> Iterator[Any]:
+    """The marks and their deletions as JSON objects: at least those from `start` to `end`."""
     with suppress(OSError):
         if version == 1:
             chunks = _chunks(run / EVENTS_FILE, start, end)
         else:
             chunks = iter([(run / MARKS_FILE).read_bytes()])
-        for event in _parsed(chunks, [Mark.type]):
-            yield Mark(event["time"], printable(str(event.get("note", ""))))
+        yield from _parsed(chunks, [Mark.type, MarkDeleted.type])
 
 
 def read_events(run: Path, kinds: Iterable[str], start: float, end: float) -> Iterator[Any]:

@@ -2,7 +2,8 @@
 
 A run holds `run.json`, the ECG as WFDB records named `ecg_NNNN`, and `events.jsonl`. In version 1
 that file has all the events. In version 2 it has the latest hour's; earlier hours are in
-`events_NNNN.jsonl.gz`, and the marks are also in `marks.jsonl`.
+`events_NNNN.jsonl.gz`, and the marks are also in `marks.jsonl`. In version 3 a mark there may be
+deleted by a later line, also of a later run, and has its time by the clock.
 """
 
 import json
@@ -12,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from rtaf.safe.text import file_name
+
 FORMAT = "rtaf recording"
-VERSION = 2
+VERSION = 3
 RUN_FILE = "run.json"
 EVENTS_FILE = "events.jsonl"
 MARKS_FILE = "marks.jsonl"
@@ -48,6 +51,14 @@ def runs_by_bed(directory: Path) -> dict[Path, list[Path]]:
     return dict(sorted(beds.items()))
 
 
+def patients(directory: Path) -> dict[Path, dict[str, Any]]:
+    """Each bed's folder in the one given to `--record`, with its latest run's description."""
+    return {
+        bed: next(filter(None, map(read_run_file, reversed(runs))), {})
+        for bed, runs in runs_by_bed(directory).items()
+    }
+
+
 def run_number(folder: Path) -> int:
     digits = re.match(r"[0-9]+", folder.name)
     return int(digits[0]) if digits else 0
@@ -55,6 +66,12 @@ def run_number(folder: Path) -> int:
 
 def is_closed(bed: Path) -> bool:
     return (bed / CLOSED_FILE).exists()
+
+
+def bed_name(folder: Path, about: dict[str, Any]) -> str:
+    """What a folder's bed is called from patient to patient. Before version 3, no run says."""
+    usual = folder.name if about.get("twinned") else file_name(str(about.get("stream", "")))
+    return str(about.get("bed") or usual)
 
 
 def hour_file(run: Path, hour: int) -> Path:
