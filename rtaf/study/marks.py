@@ -1,5 +1,6 @@
 """The marks of a recording: its own, the user's, and the one that a change is taken at."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -123,7 +124,7 @@ def merged(info: SourceInfo, given: Iterable[Given]) -> tuple[Mark, ...]:
     kept: list[Mark] = []
     latest: dict[str, float] = {}
     for mark in sorted(marks, key=lambda mark: mark.time):
-        if mark.time - latest.get(mark.note, -1.0) > _SAME_S:
+        if mark.time - latest.get(mark.note, -math.inf) > _SAME_S:
             kept.append(mark)
             latest[mark.note] = mark.time
     return tuple(kept)
