@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 
 from rtaf.batch import Batch
 from rtaf.engine import Engine
+from rtaf.errors import noting_warnings
 from rtaf.events import Mark, MarkDeleted
 from rtaf.settings import Settings
 from rtaf.sinks import Context, Link, Sink
 from rtaf.sources.base import Source, SourceInfo
+from rtaf.sources.long_gaps import with_long_gaps
 from rtaf.summary import Summary
+from rtaf.summary.builder import LONG_GAP_S
 from rtaf.summary.corrected import without_excluded_beats
 from rtaf.summary.plan import Plan
 
@@ -43,6 +46,7 @@ class Session:
             **{name: given for name, given in own.items() if given is not None},
         )
         self.summary = Summary(settings.method, plan)
+        self.summary.warnings += info.warnings
         self._info, self._settings = info, settings
         self._sinks = list(sinks)
         self.now: Callable[[], float] = partial(getattr, self.engine, "time")
@@ -141,9 +145,13 @@ def run(
     if type(source).between is not Source.between and (plan is None or plan.beats is None):
         for sink in sinks:
             sink.offer(source)
-    with Session(source.info, settings, sinks, plan) as session:
-        for block in source.blocks():
-            session.push(block)
+    session = Session(source.info, settings, sinks, plan)
+    with noting_warnings(session.summary.warnings), session:
+        for block in with_long_gaps(source, LONG_GAP_S):
+            if isinstance(block, float):
+                session.skip(block)
+            else:
+                session.push(block)
             if progress:
                 progress(session.engine.time)
     return session.summary

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtaf.batch import Batch
+from rtaf.batch import BEAT_DTYPE, Batch
 from rtaf.engine.reporter import Reporter
 from rtaf.engine.warming import warm
 from rtaf.errors import InputError
@@ -15,7 +15,7 @@ from rtaf.events import Event, Gap
 from rtaf.samples import as_beats, as_columns, chosen_scale
 from rtaf.settings import Settings, checked_leads, checked_rate
 from rtaf.stages import Stage
-from rtaf.stages.beats import BeatDetector, Quality
+from rtaf.stages.beats import BeatDetector, GivenKinds, Quality
 from rtaf.stages.buffers import Buffers
 from rtaf.stages.cancel import AtrialBand, Canceller, FlutterKeeper, Residual
 from rtaf.stages.condition import Baseline, Conditioner, HumRemover
@@ -97,7 +97,8 @@ class Engine:
         episodes: Your own, in place of those that rtaf finds: `(start, end)` in seconds, or with
             `af`, `flutter` or `unclear` after them. Outside them the status is `no AF`.
         beats: Your own, in place of those that rtaf finds: seconds from the first sample, in order
-            and at least 0.1 s apart. They are reported at these very times.
+            and at least 0.1 s apart. They are reported at these very times. Those of a table like
+            `Result.beats` keep their kinds.
         units: `V`, `mV`, `uV` or `nV`: what the samples are in, if not mV. Results are in mV.
     """
 
@@ -120,12 +121,16 @@ class Engine:
         self.settings = Settings(method, bool(assume_af), tuple(without))
         self._buffers = Buffers(len(self.leads), signals)
         self._input = Conditioner(self._buffers, self.fs)
-        given = None if beats is None else as_beats(beats)
+        table = beats if isinstance(beats, np.ndarray) and beats.dtype == BEAT_DTYPE else None
+        given = None if beats is None else as_beats(beats if table is None else table["time"])
         self._detector = BeatDetector(self._buffers, given=given)
         self.stages: list[Stage] = [
             self._input,
             *_pipeline(self._buffers, self._detector, self.fs, self.leads, self.settings, episodes),
         ]
+        if table is not None and len(table):
+            kinds = GivenKinds(self._buffers, self._detector, table["kind"])
+            self.stages.insert(self.stages.index(self._detector) + 1, kinds)
         self._reporter = Reporter(self._buffers, self.leads, self.settings.method == "auto")
         self._hops_done = 0
         self._next_due = self._input.due(0)

@@ -4,8 +4,9 @@ import errno
 import io
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,7 +24,7 @@ def atomic(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> Iterato
     """
     target = Path(os.path.realpath(path))
     refuse_overwrite([Path(path)], inputs)
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = _beside(target)
     try:
         if target.exists() and not target.is_file():
             kind = "a folder" if target.is_dir() else "a device or pipe"
@@ -50,6 +51,37 @@ def atomic(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> Iterato
         raise OSError(error.errno, cause, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def all_or_none(paths: Iterable[Path]) -> Iterator[None]:
+    """If the block fails, each of these files is as it was before, or missing again."""
+    kept: dict[Path, Path | None] = {}
+    try:
+        for path in (Path(os.path.realpath(path)) for path in paths):
+            spare = _beside(path) if path.is_file() else None
+            kept[path] = spare
+            if spare:
+                try:
+                    os.link(path, spare)
+                except OSError:  # not every file system has links
+                    shutil.copy2(path, spare)
+        try:
+            yield
+        except BaseException:
+            for path, spare in kept.items():
+                # The one that could not be replaced cannot be now, and need not be.
+                with suppress(OSError):
+                    spare.replace(path) if spare else path.unlink()
+            raise
+    finally:
+        for spare in filter(None, kept.values()):
+            with suppress(OSError):
+                spare.unlink()
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
 
 
 class _NamedFile(io.FileIO):

@@ -46,9 +46,9 @@ def read_reference(given: Any, info: SourceInfo) -> Reference:
                 printable(f"{info.name} has no reference: there is no file {path}; ")
                 + "name other annotations, such as qrs, or a table of episodes"
             )
-        if path.suffix.lower() in label_files._TABLES:
+        if path.suffix.lower() in label_files.TABLES:
             return _listed(_table(path, info), info)
-        given = label_files._rdann(path)
+        given = label_files.rdann(path)
     if hasattr(given, "aux_note"):
         return _annotated(given, info)
     return _listed([labels.episode(row) for row in labels.rows(given, "reference")], info)
@@ -64,7 +64,7 @@ def _listed(episodes: list[Episode], info: SourceInfo) -> Reference:
 
 def check_shared(path: Path, recordings: list[str]) -> None:
     """Refuse one file as the reference of several recordings, unless it tells them apart."""
-    is_table = path.suffix.lower() in label_files._TABLES
+    is_table = path.suffix.lower() in label_files.TABLES
     listed = {name for name, _ in _rows(path)} if is_table else {""}
     owners = Counter(name for one in recordings for name in _names(one) & listed)
     for name in (name for name, count in owners.items() if count > 1):
@@ -105,7 +105,7 @@ def _table(path: Path, info: SourceInfo) -> list[Episode]:
 
 def _annotated(notes: Any, info: SourceInfo) -> Reference:
     times, symbols = notes.sample / (notes.fs or info.fs), np.array(notes.symbol, str)
-    beats = times[np.isin(symbols, label_files._BEAT_SYMBOLS)] - info.offset
+    beats = times[np.isin(symbols, label_files.BEAT_SYMBOLS)] - info.offset
     turns = np.flatnonzero(symbols == "+")
     if not len(turns) and not len(beats):
         raise InputError(printable(f"{info.name} has no reference: no beat or rhythm is annotated"))
@@ -115,7 +115,7 @@ def _annotated(notes: Any, info: SourceInfo) -> Reference:
     episodes = [
         (times[turn], end, rhythm)
         for turn, end in zip(turns, ends, strict=False)
-        if (rhythm := label_files._RHYTHMS.get(notes.aux_note[turn].strip("\0 ")))
+        if (rhythm := label_files.RHYTHMS.get(notes.aux_note[turn].strip("\0 ")))
     ]
     offsets = np.append(times[symbols == "]"], math.inf)
     flutter = [(start, offsets[offsets >= start][0]) for start in times[symbols == "["]]

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rtaf.errors import SourceError
+from rtaf.errors import SourceError, noting_warnings
 from rtaf.safe.text import printable
 from rtaf.settings import checked_rate
 from rtaf.sources.array import ArraySource
@@ -41,6 +42,20 @@ def open_source(
     """
     if isinstance(recording, Source):
         return recording
+    with noting_warnings([]) as noted:
+        source = _opened(recording, fs, leads, units, start, duration)
+    source.info = replace(source.info, warnings=tuple(noted))
+    return source
+
+
+def _opened(
+    recording: Any,
+    fs: float | None,
+    leads: Sequence[str | int] | None,
+    units: str | None,
+    start: float | str,
+    duration: float | str | None,
+) -> Source:
     if not isinstance(recording, str | os.PathLike):
         return ArraySource(recording, fs, leads, units=units, start=start, duration=duration)
 

@@ -53,6 +53,8 @@ class SourceInfo:
     """Seconds of `duration` that the file is known to skip."""
     marks: tuple[Mark, ...] = ()
     """The marks that were made while it was recorded, in order."""
+    warnings: tuple[str, ...] = ()
+    """Those that were given when it was opened."""
 
     @property
     def duration(self) -> float | None:

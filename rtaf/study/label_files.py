@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rtaf.batch import BEAT_DTYPE, Table
 from rtaf.errors import InputError
 from rtaf.kernels.jit import Doubles
 from rtaf.safe.text import printable
@@ -23,10 +24,10 @@ T = TypeVar("T")
 
 # A month of beats.
 _MOST_BYTES = 256 << 20
-_TABLES = (".csv", ".tsv", ".txt")
+TABLES = (".csv", ".tsv", ".txt")
 _TITLE_LINES = 10
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
-_RHYTHMS = {note: str(rhythm) for rhythm, note in RHYTHM_NOTES.items() if note != "(N"}
+BEAT_SYMBOLS = list(labels.BEAT_KINDS)
+RHYTHMS = {note: str(rhythm) for rhythm, note in RHYTHM_NOTES.items() if note != "(N"}
 _UNIT = re.compile(r"\s*[(\[](s|sec|seconds)[)\]]$|_s$")
 _DECIMAL_COMMA = re.compile(r"[\d:]+,\d+")
 
@@ -39,54 +40,76 @@ def located(given: str | os.PathLike[str], info: SourceInfo) -> Path:
     return path
 
 
-def read_beats(path: Path, info: SourceInfo) -> Doubles:
-    if path.suffix.lower() in _TABLES:
-        return labels.beats(read_rows(path, ("time",), lambda row: labels.seconds(row["time"])))
-    times, symbols, _ = _annotations(path, info)
-    if not (is_beat := np.isin(symbols, _BEAT_SYMBOLS)).any():
-        raise InputError(f"{printable(str(path))} holds no beats")
-    return labels.beats(times[is_beat & (times >= info.offset)] - info.offset)
+def is_annotation(given: Any) -> bool:
+    """Whether it is a `wfdb.Annotation`, which each reader takes in place of a file."""
+    return hasattr(given, "sample") and hasattr(given, "aux_note")
 
 
-def read_episodes(path: Path, info: SourceInfo) -> list[Episode]:
-    if path.suffix.lower() in _TABLES:
+def read_beats(given: Any, info: SourceInfo) -> Table:
+    if _is_table(given):
+        rows = read_rows(
+            given,
+            ("time",),
+            lambda row: (labels.seconds(row["time"]), labels.kind(row.get("kind", ""))),
+        )
+        return labels.beats(np.array(rows, BEAT_DTYPE))
+    _, times, symbols = _annotations(given, info)
+    if not (is_beat := np.isin(symbols, BEAT_SYMBOLS)).any():
+        raise InputError(f"{_name(given)} holds no beats")
+    kept = is_beat & (times >= info.offset)
+    return labels.beats(
+        np.rec.fromarrays([times[kept] - info.offset, symbols[kept]], dtype=BEAT_DTYPE)
+    )
+
+
+def read_episodes(given: Any, info: SourceInfo) -> list[Episode]:
+    if _is_table(given):
         return read_rows(
-            path,
+            given,
             ("start", "end"),
             lambda row: labels.episode((row["start"], row["end"], row.get("rhythm"))),
         )
-    times, symbols, notes = _annotations(path, info)
-    turns = [(times[at], notes[at].strip("\0 ")) for at in np.flatnonzero(symbols == "+")]
+    notes, times, symbols = _annotations(given, info)
+    turns = [(times[at], notes.aux_note[at].strip("\0 ")) for at in np.flatnonzero(symbols == "+")]
     if not turns:
-        raise InputError(f"{printable(str(path))} holds no rhythm annotations")
+        raise InputError(f"{_name(given)} holds no rhythm annotations")
     ends = [*(time for time, _ in turns[1:]), math.inf]
     spans = [
-        (float(start), float(end), _RHYTHMS[note])
+        (float(start), float(end), RHYTHMS[note])
         for (start, note), end in zip(turns, ends, strict=True)
-        if note in _RHYTHMS
+        if note in RHYTHMS
     ]
     return list(labels.shifted(spans, info.offset))
 
 
-def read_exclusions(path: Path, info: SourceInfo) -> list[Span]:
-    """Of an annotation file, the spans that it calls unreadable."""
-    if path.suffix.lower() in _TABLES:
+def read_exclusions(given: Any, info: SourceInfo) -> list[Span]:
+    """Of annotations, the spans that they call unreadable."""
+    if _is_table(given):
         return read_rows(
-            path, ("start", "end"), lambda row: labels.span((row["start"], row["end"]))
+            given, ("start", "end"), lambda row: labels.span((row["start"], row["end"]))
         )
-    notes = _rdann(path)
-    quality = np.flatnonzero(np.array(notes.symbol) == "~")
-    times = [*(notes.sample[quality] / (notes.fs or info.fs)).tolist(), math.inf]
-    spans = [times[at : at + 2] for at in np.flatnonzero(notes.subtype[quality] == -1)]
+    notes, times, symbols = _annotations(given, info)
+    quality = np.flatnonzero(symbols == "~")
+    edges = [*times[quality].tolist(), math.inf]
+    spans = [edges[at : at + 2] for at, place in enumerate(quality) if notes.subtype[place] == -1]
     return list(labels.shifted(spans, info.offset))
 
 
-def _annotations(path: Path, info: SourceInfo) -> tuple[Doubles, Any, list[str]]:
-    notes = _rdann(path)
-    return notes.sample / (notes.fs or info.fs), np.array(notes.symbol, str), notes.aux_note
+def _is_table(given: Any) -> bool:
+    return isinstance(given, Path) and given.suffix.lower() in TABLES
 
 
-def _rdann(path: Path) -> Any:
+def _name(given: Any) -> str:
+    return printable(str(given)) if isinstance(given, Path) else "the annotation"
+
+
+def _annotations(given: Any, info: SourceInfo) -> tuple[Any, Doubles, Table]:
+    notes = rdann(given) if isinstance(given, Path) else given
+    times = np.asarray(notes.sample) / (notes.fs or info.fs)
+    return notes, times, np.array(() if notes.symbol is None else notes.symbol, str)
+
+
+def rdann(path: Path) -> Any:
     import wfdb
 
     content = labels.read_bytes(path, _MOST_BYTES)

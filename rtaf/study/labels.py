@@ -7,14 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from rtaf.batch import BEAT_DTYPE, Table
 from rtaf.errors import InputError, SettingsError
 from rtaf.events import Mark, Rhythm
-from rtaf.kernels.jit import Doubles
 from rtaf.safe.text import printable
 from rtaf.safe.times import parse_time
+from rtaf.stages.buffers import KIND_NAMES
 from rtaf.summary.plan import Episode, Span
 
 LONGEST_NOTE = 1000
+# WFDB's beats. `ectopic` means of another shape than the usual, which an early atrial beat is not.
+# Aberrant and paced beats may be either, and are left to rtaf.
+BEAT_KINDS = {
+    **dict.fromkeys("NLRBAJSejn", "normal"),
+    **dict.fromkeys("VrFE", "ectopic"),
+    **dict.fromkeys("Q?", "unknown"),
+    **dict.fromkeys("a/f", ""),
+}
 # What rounding leaves of a span when its own times, shifted there and back, are taken from it.
 _SLIVER_S = 1e-6
 _RHYTHMS = {"af": "af", "afib": "af", "flutter": "flutter", "afl": "flutter", "unclear": "unclear"}
@@ -72,16 +81,34 @@ def episode(given: Any) -> Episode:
     return (*span((start, end)), _RHYTHMS[name.lower()])
 
 
-def beats(given: Any) -> Doubles:
-    """Times in order, each once."""
+def beats(given: Any) -> Table:
+    """Times in order, each once, with their kinds. Where none is given, the kind is empty."""
     try:
-        times = np.asarray(rows(given, "beats") if hasattr(given, "to_records") else given)
-        times = np.asarray(times["time"] if times.dtype.names else times, float)
+        found = np.asarray(rows(given, "beats") if hasattr(given, "to_records") else given)
+        names = found.dtype.names or ()
+        times = np.asarray(found["time"] if names else found, float)
     except (TypeError, ValueError):
         times = np.array(np.nan)
     if times.ndim != 1 or not (np.isfinite(times) & (times >= 0)).all():
         raise InputError("beats must be a file, or a list of times: zero or more seconds each")
-    return np.unique(times)
+    table = np.zeros(len(times), BEAT_DTYPE)
+    table["time"] = times
+    if "kind" in names:
+        words, places = np.unique(found["kind"].astype(str), return_inverse=True)
+        table["kind"] = np.array([kind(word) for word in words.tolist()], str)[places]
+    return table[np.unique(times, return_index=True)[1]]
+
+
+def kind(given: str) -> str:
+    """Of a beat, from rtaf's word or WFDB's symbol. An empty cell leaves it to rtaf."""
+    word = given.strip()
+    if word in BEAT_KINDS:
+        return BEAT_KINDS[word]
+    if word.lower() in ("", "nan", "none"):
+        return ""
+    if word.lower() not in KIND_NAMES:
+        raise InputError(f"a beat is {', '.join(KIND_NAMES)} or a WFDB symbol, not {word[:40]!r}")
+    return word.lower()
 
 
 def without(spans: Iterable[Any], start: float, end: float) -> list[Any]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from rtaf.errors import RtafWarning, SettingsError
+from rtaf.errors import InputError, RtafWarning, SettingsError, noting_warnings
+from rtaf.events import Mark
 from rtaf.safe.times import parse_time
 from rtaf.settings import Settings
 from rtaf.sources.base import Block, Source, SourceInfo
@@ -19,6 +20,8 @@ from rtaf.study.corrections import Corrections
 from rtaf.summary.change import SHORTEST_S
 from rtaf.summary.plan import Plan, Span
 
+# No heart beats so seldom, and no sample numbers of beats lie closer.
+_SLOWEST_S = 10.0
 # The least and the most seconds. So much is held back in memory.
 _LIMITS = {
     "min_episode": (0, 3600),
@@ -56,7 +59,8 @@ class Study:
             "exclude": lambda given: tuple(map(labels.span, labels.rows(given, "exclude"))),
         }
         for name, check in checks.items():
-            if (given := getattr(self, name)) is not None and not _is_path(given):
+            given = getattr(self, name)
+            if not (given is None or _is_path(given) or label_files.is_annotation(given)):
                 vars(self)[name] = check(given)
 
     def as_dict(self) -> dict[str, Any]:
@@ -79,11 +83,22 @@ class Study:
 
         The plan has no `change_at` if no mark fits.
         """
+        with noting_warnings(list(source.info.warnings)) as noted:
+            plan, all_marks = self._plan(source)
+        files = (*source.info.files, *plan.files.values())
+        info = replace(source.info, marks=all_marks, files=files, warnings=tuple(noted))
+        seeks = type(source).between is not Source.between
+        return (_EditedFile if seeks else _Edited)(source, info, plan.exclude), plan
+
+    def _plan(self, source: Source) -> tuple[Plan, tuple[Mark, ...]]:
         info, files = source.info, self.files(source.info)
         edits = self._corrections(files.get("corrections"), info).shifted(info.offset)
 
-        def read(name: str, reader: Callable[[Path, SourceInfo], Any]) -> Any:
-            return reader(files[name], info) if name in files else getattr(self, name)
+        def read(name: str, reader: Callable[[Any, SourceInfo], Any]) -> Any:
+            given = files.get(name, getattr(self, name))
+            return (
+                reader(given, info) if name in files or label_files.is_annotation(given) else given
+            )
 
         own = str(info.files[0].absolute()) if info.files else info.name
         given = [*marks.shared_out(self.marks or (), [own])[own], *marks.checked(edits.marks)]
@@ -96,16 +111,14 @@ class Study:
             episodes=None if episodes is None else tuple(labels.overlaid((), episodes)),
             exclude=tuple(labels.without(labels.overlaid((), spans), end, math.inf)),
             change_at=None if self.change_at is None else marks.chosen(all_marks, self.change_at),
+            files=files,
             corrected=not edits.is_empty,
             edits=replace(edits, excluded=tuple(labels.without(edits.excluded, end, math.inf))),
             comments=marks.comments(info, given),
             **{name: getattr(self, name) for name in _LIMITS},
         )
-        _check_fit(plan, end)
-        info = replace(info, marks=all_marks, files=(*info.files, *files.values()))
-        seeks = type(source).between is not Source.between
-        edited = (_EditedFile if seeks else _Edited)(source, info, plan.exclude)
-        return edited, plan
+        _check_fit(plan, end, info.fs)
+        return plan, all_marks
 
     def _corrections(self, path: Path | None, info: SourceInfo) -> Corrections:
         if isinstance(self.corrections, Corrections):
@@ -121,11 +134,17 @@ def _is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def _check_fit(plan: Plan, end: float) -> None:
+def _check_fit(plan: Plan, end: float, fs: float) -> None:
     """Sample numbers or milliseconds in place of seconds would otherwise read as no AF."""
-    firsts = {"beats": plan.beats, "episodes": [span[0] for span in plan.episodes or ()]}
+    beats = np.empty(0) if plan.beats is None else plan.beats["time"]
+    if len(beats) > 1 and (apart := np.median(np.diff(beats))) > _SLOWEST_S and beats[-1] > end:
+        raise InputError(
+            f"beats take seconds, and these look like sample numbers: they lie {apart:g} apart. "
+            f"Divide them by the sampling rate, as in beats=peaks / {fs:g}; or milliseconds by 1000"
+        )
+    firsts = {"beats": beats, "episodes": np.array([span[0] for span in plan.episodes or ()])}
     for name, times in firsts.items():
-        if times is not None and len(times) and np.mean(np.asarray(times) > end) > 0.9:
+        if len(times) and np.mean(times > end) > 0.9:
             message = (
                 f"nearly all the {name} lie past the {end:g} s that are read; they take seconds"
             )

@@ -28,7 +28,7 @@ _BORROWED = 0.7
 
 
 def followed(peaks: Table, spectra: Table, clean: Table) -> tuple[Table, Table]:
-    """Each window's frequency and confidence. `spectra` are prominences; only the `clean` change."""
+    """Each window's frequency and confidence. Only those of `clean` windows may change."""
     hertz, confidence = peaks["frequency"].copy(), peaks["confidence"].copy()
     before, after = (_median_around(hertz, side * _NEIGHBOURS) for side in (-1, 1))
     step = np.abs(after - before)

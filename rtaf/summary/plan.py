@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from rtaf.batch import Table
 from rtaf.events import Mark
-from rtaf.kernels.jit import Doubles
 
 Span = tuple[float, float]
 Episode = tuple[float, float] | tuple[float, float, str]
@@ -35,7 +36,7 @@ class _NoEdits(NamedTuple):
 class Plan:
     """`rtaf.study.Study` makes one for a recording, and says what the fields mean."""
 
-    beats: Doubles | None = field(default=None, repr=False)
+    beats: Table | None = field(default=None, repr=False)
     episodes: tuple[Episode, ...] | None = None
     exclude: tuple[Span, ...] = ()
     min_episode: float = 0.0
@@ -48,6 +49,13 @@ class Plan:
     edits: Edits = field(default_factory=_NoEdits)
     comments: frozenset[Mark] = frozenset()
     """The marks that came with the file. No change is tested at those, unless it is `change_at`."""
+    files: dict[str, Path] = field(default_factory=dict)
+    """Those that the user's labels were read from, by their option."""
+
+    @property
+    def label_files(self) -> dict[str, str]:
+        """Their names. The marks themselves are in every output."""
+        return {option: path.name for option, path in self.files.items() if option != "marks"}
 
     @property
     def left_out(self) -> list[Span]:
@@ -69,6 +77,7 @@ class Plan:
             "before": self.before,
             "after": self.after,
             "delay": self.delay,
+            "files": self.label_files,
         }
 
     def remarks(self) -> list[str]:

@@ -20,7 +20,8 @@ def output_sinks(directory: Path, report: bool = True) -> list[Sink]:
         return [OutputFolder(directory)]
     from rtaf.views.report import Report
 
-    return [Report(directory / REPORT), OutputFolder(directory)]
+    folder = OutputFolder(directory)
+    return [Report(directory / REPORT, folder), folder]
 
 
 def study_text(info: SourceInfo, summary: Summary, assume_af: bool) -> str:

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from rtaf.engine import Engine
-from rtaf.errors import RtafWarning
+from rtaf.errors import RtafWarning, noting_warnings
 from rtaf.settings import Settings
 from rtaf.sources.base import Source
 from rtaf.stages.timing import HOP_S
@@ -40,7 +40,7 @@ class Replay:
         )
         blocks = source.between(round(start * info.fs), round((end + _TRAIL_S) * info.fs))
         # The analysis has given these warnings already.
-        with warnings.catch_warnings(action="ignore", category=RtafWarning):
+        with warnings.catch_warnings(action="ignore", category=RtafWarning), noting_warnings([]):
             batches = [*map(engine.feed, blocks), engine.finish()]
         self._start, self._span = start, (end - start, seconds)
         self._tail = Tail(info.leads, math.inf)

@@ -6,6 +6,7 @@ docs/beats.md describes the method.
 """
 
 from rtaf.stages.beats.detector import BeatDetector
+from rtaf.stages.beats.given import GivenKinds
 from rtaf.stages.beats.quality import Quality
 
-__all__ = ["BeatDetector", "Quality"]
+__all__ = ["BeatDetector", "GivenKinds", "Quality"]

@@ -1,10 +1,13 @@
 """The Holter report: one HTML file, collected in bounded memory as the engine runs."""
 
 import os
+from contextlib import nullcontext
+from pathlib import Path
 
 from rtaf.batch import Batch
-from rtaf.safe.files import atomic
+from rtaf.safe.files import atomic, open_draft
 from rtaf.sinks import Context, Sink
+from rtaf.sinks.folder import OutputFolder
 from rtaf.sources.base import Source
 from rtaf.views.report.findings import Findings
 from rtaf.views.report.page import report_page
@@ -19,8 +22,9 @@ class Report(Sink):
 
     wants_signals = True
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = path
+    def __init__(self, path: str | os.PathLike[str], folder: OutputFolder | None = None) -> None:
+        """In a `folder`, which must close later, it appears together with the other files."""
+        self._path, self._folder = Path(path), folder
         self._source: Source | None = None
 
     def offer(self, source: Source) -> None:
@@ -37,5 +41,10 @@ class Report(Sink):
     def close(self) -> None:
         self._findings.finish()
         page = report_page(self._context, self._findings)
-        with atomic(self._path, self._context.info.files) as draft:
-            draft.write_text(page, "utf-8")
+        with (
+            nullcontext(self._folder.draft(self._path.name))
+            if self._folder
+            else atomic(self._path, self._context.info.files) as draft,
+            open_draft(draft) as file,
+        ):
+            file.write(page.encode())
