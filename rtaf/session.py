@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from queue import SimpleQueue
@@ -23,6 +23,9 @@ from rtaf.summary import Summary
 from rtaf.summary.builder import LONG_GAP_S
 from rtaf.summary.corrected import without_excluded_beats
 from rtaf.summary.plan import Plan
+from rtaf.summary.watch import Past
+
+Choice = Callable[[Sequence[Mark]], Mark | None]
 
 
 class Session:
@@ -34,7 +37,9 @@ class Session:
         settings: Settings,
         sinks: Sequence[Sink] = (),
         plan: Plan | None = None,
+        choose: Choice | None = None,
     ) -> None:
+        """With `choose`, the change is read out every 30 s from the mark that it picks."""
         own = {name: getattr(plan, name, None) for name in ("beats", "episodes")}
         self.engine = Engine(
             info.fs,
@@ -43,6 +48,7 @@ class Session:
             assume_af=settings.assume_af,
             without=settings.without,
             signals=any(sink.wants_signals for sink in sinks),
+            change_at=math.inf if choose else None,
             **{name: given for name, given in own.items() if given is not None},
         )
         self.summary = Summary(settings.method, plan)
@@ -53,6 +59,10 @@ class Session:
         """The present on the signal's axis. A live stream's runs on while no samples come."""
         self._marks: SimpleQueue[Batch] = SimpleQueue()
         self._recorded_marks = deque(info.marks)
+        self.marks = list(info.marks)
+        """As they stand, with those of the recording that are still to come."""
+        self._choose = choose
+        self._choose_mark()
 
     def __enter__(self) -> "Session":
         context = Context(self._info, self._settings, self.summary, self.mark, self.amend, self.now)
@@ -104,7 +114,27 @@ class Session:
     def send_marks(self) -> None:
         """Without waiting for a block."""
         while not self._marks.empty():
-            self._write(self._marks.get())
+            for _, event in (batch := self._marks.get()).others:
+                if isinstance(event, Mark):
+                    self.marks.append(event)
+                elif isinstance(event, MarkDeleted):
+                    with suppress(ValueError):
+                        self.marks.remove(Mark(event.time, event.note))
+            self._choose_mark()
+            self._write(batch)
+
+    def go_on_from(self, past: Past) -> None:
+        """After a restart, the change may be at a mark of an earlier run."""
+        if self.engine.readings:
+            self.engine.readings.watch.go_on_from(past)
+        self.marks += past.marks
+        self._choose_mark()
+
+    def _choose_mark(self) -> None:
+        self.marks.sort(key=lambda mark: mark.time)
+        if self._choose:
+            mark = self._choose(self.marks)
+            self.engine.change_at = mark.time if mark else math.inf
 
     def _deliver(self, batch: Batch, last: bool = False) -> None:
         if self._recorded_marks and (last or len(batch.updates)):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from rtaf.stages.separate import Separator
 from rtaf.stages.spectrum import LOWEST_HZ, SlidingLomb
 from rtaf.stages.timing import ATRIAL_RATE, HOP, HOP_S, LAG_S, RATE, WINDOW_HOPS
 from rtaf.stages.track import Tracker, Waveform
+from rtaf.summary.watch import Readings
 
 # After this long without samples every stage has let go of the past, and the rest can be jumped.
 _SETTLING_S = 30.0
@@ -100,6 +102,8 @@ class Engine:
             and at least 0.1 s apart. They are reported at these very times. Those of a table like
             `Result.beats` keep their kinds.
         units: `V`, `mV`, `uV` or `nV`: what the samples are in, if not mV. Results are in mV.
+        change_at: From this time on, a `ChangeReading` comes every 30 s. If the time is not known
+            yet, give `math.inf`, and later set the attribute `change_at`.
     """
 
     def __init__(
@@ -114,6 +118,7 @@ class Engine:
         beats: ArrayLike | None = None,
         episodes: _Spans | None = None,
         units: str | None = None,
+        change_at: float | None = None,
     ) -> None:
         self.fs = checked_rate(fs)
         self.leads = checked_leads(leads)
@@ -136,6 +141,22 @@ class Engine:
         self._next_due = self._input.due(0)
         self._jumps: list[tuple[int, float]] = []
         self._end_s: float | None = None
+        self.readings = None if change_at is None else Readings(self.settings.method)
+        if change_at is not None:
+            self.change_at = change_at
+
+    @property
+    def change_at(self) -> float | None:
+        """The time of the mark. It may be set to one up to three hours back."""
+        return self.readings.mark if self.readings else None
+
+    @change_at.setter
+    def change_at(self, time: float) -> None:
+        if not self.readings:
+            raise InputError("this engine keeps no baseline; make it with change_at=math.inf")
+        if not (isinstance(time, Real) and time > -math.inf):
+            raise InputError(f"change_at must be a time in seconds, not {time!r}")
+        self.readings.mark = float(time)
 
     @property
     def time(self) -> float:
@@ -168,7 +189,7 @@ class Engine:
             self._input.append(samples)
             return _NOTHING
         self._run(samples)
-        return self._reporter.take(self._ended_gaps())
+        return self._report()
 
     def feed_gap(self, seconds: float) -> list[Batch]:
         """`skip`, with the result as arrays."""
@@ -194,7 +215,7 @@ class Engine:
             last_hop = max(-(-self._buffers.end // HOP), WINDOW_HOPS - 1)
             self._run(self._missing(self._input.due(last_hop) - received))
         self._input.gaps.close(received)
-        return self._reporter.take(self._ended_gaps(), self._end_s)
+        return self._report()
 
     def warm_up(self, alone: bool = False) -> None:
         """Compile or load the kernels now, not at the first hop. `alone` uses no second process."""
@@ -220,6 +241,10 @@ class Engine:
                     stage.run(first, stop)
                 self._reporter.gather(first, stop)
                 self._hops_done, self._next_due = stop, source.due(stop)
+
+    def _report(self) -> Batch:
+        batch = self._reporter.take(self._ended_gaps(), self._end_s)
+        return self.readings.added_to(batch) if self.readings else batch
 
     def _first_hop_after(self, sample: int) -> int:
         """The first hop that needs this sample."""
