@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         Update,
     )
     from rtaf.extraction import Extraction, extract, residual
+    from rtaf.loading import load
     from rtaf.scoring import Score, score
     from rtaf.sources import open_source
     from rtaf.sources.lsl.discovery import list_streams
@@ -66,6 +67,7 @@ __all__ = [
     "analyze_cohort",
     "extract",
     "list_streams",
+    "load",
     "measure",
     "open_source",
     "residual",
@@ -76,6 +78,7 @@ __all__ = [
 # Loaded on first use, so that `rtaf --help` does not wait for NumPy and numba.
 _EXPORTS = {
     "analysis": ("Result", "analyze"),
+    "loading": ("load",),
     "engine": ("Engine",),
     "events": (
         *("Beat", "EpisodeEnd", "EpisodeStart", "Event", "Gap", "Mark", "Update"),

@@ -5,13 +5,13 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtaf import __version__
 from rtaf.batch import BEAT_DTYPE, Batch, Table, joined
 from rtaf.errors import SettingsError
 from rtaf.safe.times import parse_time
@@ -60,7 +60,24 @@ class Result:
     summary: Summary = field(repr=False)
     info: SourceInfo = field(repr=False)
     settings: Settings = field(default_factory=Settings, repr=False)
+    version: str = field(default=__version__, repr=False)
+    """Of the rtaf that made it."""
     _rows: Table = field(default_factory=lambda: np.empty(0, ROW), repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        info: SourceInfo,
+        settings: Settings,
+        summary: Summary,
+        beats: Table,
+        updates: Table,
+        rows: Table,
+    ) -> "Result":
+        figures = (summary.frequency, summary.af_burden, summary.duration, summary.reason)
+        episodes = with_clock(summary.episode_table, info.clock)
+        tables = (beats, updates, episodes, summary.gap_table)
+        return cls(*figures, *tables, summary, info, settings, _rows=rows)
 
     @cached_property
     def timeline(self) -> Table:
@@ -123,16 +140,25 @@ class Result:
         """One of the tables, with clock times added as in its CSV file, if the start is known."""
         return with_clock(table, self.info.clock)
 
-    def plot(self) -> "Figure":
-        """The frequency, rhythm, heart rate and marks over time, as a Matplotlib figure."""
+    def plot(self, start: float | str | None = None, end: float | str | None = None) -> "Figure":
+        """The frequency, rhythm, heart rate and marks from `start` to `end`, with Matplotlib."""
         from rtaf.views.figure import plot
 
-        return plot(self.info, self.summary, self._rows)
+        first, last = labels.span((start or 0.0, math.inf if end is None else end))
+        if first and first >= self.duration:
+            raise SettingsError(f"{first:g} s is past the recording's end, at {self.duration:g} s")
+        return plot(self.info, self.summary, self._rows, first, last)
+
+    def methods(self) -> str:
+        """A paragraph for a paper: the version, the settings, what was the user's, references."""
+        from rtaf.views.paragraph import methods_paragraph
+
+        return methods_paragraph(self.info, self.settings, self.summary, self.version)
 
     def _repr_html_(self) -> str:
-        from rtaf.views.outputs import study_text
+        from rtaf.views.outputs import study_html
 
-        return f"<pre>{escape(study_text(self.info, self.summary, self.settings.assume_af))}</pre>"
+        return study_html(self.info, self.summary, self.settings.assume_af)
 
 
 class _Tables(Sink):
@@ -217,17 +243,6 @@ def analyze(
 
         sinks += output_sinks(Path(out))
     info, summary = run_study(source, settings, study, sinks)
-    return Result(
-        frequency=summary.frequency,
-        af_burden=summary.af_burden,
-        duration=summary.duration,
-        reason=summary.reason,
-        beats=np.concatenate(tables.beats),
-        updates=np.concatenate(tables.updates),
-        episodes=with_clock(summary.episode_table, info.clock),
-        gaps=summary.gap_table,
-        summary=summary,
-        info=info,
-        settings=settings,
-        _rows=joined([*tables.rows, summary.rest.rows]),
-    )
+    beats, updates = np.concatenate(tables.beats), np.concatenate(tables.updates)
+    rows = joined([*tables.rows, summary.rest.rows])
+    return Result.of(info, settings, summary, beats, updates, rows)

@@ -17,6 +17,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"cohort", "live", "scoring"},
+    {"loading"},
     {"analysis"},
     {"views"},
     {"study"},

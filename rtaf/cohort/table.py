@@ -61,6 +61,10 @@ class Row:
     """The commonest kind."""
     interference_share: float = math.nan
     second_frequency: float = math.nan
+    mark_time: float = math.nan
+    """Of the mark that the change is taken at."""
+    conversion: float = math.nan
+    """Seconds from that mark to the end of AF, if the patient converted."""
 
 
 _NAMES = [field.name for field in fields(Row)]

@@ -97,14 +97,14 @@ class Task:
 
     def _row(self, info: SourceInfo, summary: Summary, warned: list[str]) -> Row:
         # In a column that people average, a recording that cannot be judged must not count as 0.
-        judged = summary.af_time or (summary.analysable_time and summary.unclear_share <= 0.5)
+        judged = summary.has_burden
         interference, _, share = summary.interference
         return Row(
             self.path,
             frequency=summary.frequency,
             fpm=60 * summary.frequency,
-            frequency_q1=summary.frequencies.quantile(0.25),
-            frequency_q3=summary.frequencies.quantile(0.75),
+            frequency_q1=summary.quartiles[0],
+            frequency_q3=summary.quartiles[1],
             reason=summary.reason,
             af_burden=summary.af_burden if judged else math.nan,
             episode_count=len(summary.episodes),
@@ -129,7 +129,7 @@ class Task:
     def _change(self, info: SourceInfo, summary: Summary) -> dict[str, Any]:
         if self.study.change_at is None:
             return {}
-        if (change := summary.change) is None:
+        if (change := summary.change) is None or summary.plan.change_at is None:
             return {"change_note": not_found(info.marks, self.study.change_at)}
         sides = {
             f"{name}_{part}": getattr(side, part)
@@ -140,6 +140,8 @@ class Task:
             "change": change.difference,
             "change_low": change.low,
             "change_high": change.high,
+            "mark_time": summary.plan.change_at.time,
+            "conversion": change.conversion,
         }
         return {**figures, "change_note": change.note, **sides}
 

@@ -17,6 +17,11 @@ def csv_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def from_csv_text(cell: str) -> str:
+    """Without the apostrophe that `csv_text` put before it."""
+    return cell[1:] if cell[:1] == "'" and csv_text(cell[1:]) == cell else cell
+
+
 def file_name(text: str, longest: int = 60) -> str:
     """The text as one harmless path component, which is also a valid WFDB record name."""
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:longest] or "unnamed"

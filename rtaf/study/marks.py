@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from rtaf.errors import InputError, RtafWarning, SettingsError
 from rtaf.events import Mark
-from rtaf.safe.text import printable
+from rtaf.safe.text import from_csv_text, printable
 from rtaf.safe.times import parse_time
 from rtaf.sources.base import SourceInfo
 from rtaf.sources.files.bedside.layout import FORMAT as BEDSIDE_FORMAT
@@ -60,8 +60,7 @@ def _row(row: dict[str, str]) -> tuple[str, tuple[Given, ...]]:
     name, note = row[column] if column else "", row.get("note") or "mark"
     if column and not name:
         raise InputError(f"its {column} is empty")
-    # rtaf's tables put an apostrophe before text that a spreadsheet would take for a formula.
-    note = note[1:] if note[:1] == "'" and note[1:].lstrip()[:1] in tuple("=+-@") else note
+    note = from_csv_text(note)
     if row.get("time"):
         return name, checked([(row["time"], note)])
     if row.get("clock"):

@@ -41,7 +41,7 @@ _AT_ONCE = 96
 _NO_UPDATES = Batch().updates
 
 
-class _Present(NamedTuple):
+class Present(NamedTuple):
     """What holds if the recording ends at `duration`."""
 
     duration: float
@@ -77,7 +77,7 @@ class Summary(Figures):
         self._totals, self._episodes = Totals(), Episodes()
         self._closed_until = -math.inf
         self._dropped = False
-        self._present: _Present | None = None
+        self._present: Present | None = None
         self._changes, self._tested = Changes(plan), 0
         if plan.change_at:
             self._changes.expect(plan.change_at)
@@ -142,13 +142,13 @@ class Summary(Figures):
     def _spectra(self, stretch: Stretch) -> Table | None:
         return None if self.method == "auto" else stretch.spectra
 
-    def _now(self) -> _Present:
+    def _now(self) -> Present:
         if self._present is None or self._present.duration != self.duration:
             rest, totals = self._builder.rest(), deepcopy(self._totals)
             episodes, short = self._correct(rest.rows, self._bounds())
             totals.add(rest.rows, self._spectra(rest))
             table = self._episodes.table(rest.rows, episodes)
-            self._present = _Present(self.duration, rest, totals, table, bool(short))
+            self._present = Present(self.duration, rest, totals, table, bool(short))
         return self._present
 
     @property
@@ -253,6 +253,7 @@ class Summary(Figures):
         if (mark := self.plan.change_at) and (change := self.change):
             figures["change"] = {**asdict(change), "note": change.note, "at": asdict(mark)}
         figures["warnings"] = self.warnings
+        figures["comments"] = [at for at, one in enumerate(self.marks) if one in self.plan.comments]
         return {name: _plain(value) for name, value in figures.items()}
 
 

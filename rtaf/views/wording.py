@@ -6,7 +6,7 @@ It imports nothing heavy, so that the terminal and a bedside computer can use it
 import math
 from typing import NamedTuple
 
-from rtaf.events import Interference, Rhythm, Status, Update
+from rtaf.events import Interference, Reason, Rhythm, Status, Update
 
 
 class Look(NamedTuple):
@@ -58,6 +58,24 @@ REASONS: dict[str, str] = {
     Status.UNCLEAR: "AF or flutter can be neither shown nor ruled out.",
     Status.INTERFERENCE: "Something that is not the atria hides their waves.",
 }
+
+# Why an episode starts and ends where it does.
+STARTS: dict[str, str] = {
+    Reason.ONSET: "onset",
+    Reason.RECORDING: "there from the start",
+    Reason.SIGNAL: "after a gap or noise",
+    Reason.UNCLEAR: "after unclear rhythm",
+    Reason.USER: "set by the user",
+}
+ENDS: dict[str, str] = {
+    Reason.TERMINATION: "termination",
+    Reason.RECORDING: "recording ends",
+    Reason.SIGNAL: "signal lost",
+    Reason.UNCLEAR: "turns unclear",
+    Reason.USER: "set by the user",
+}
+NOTABLE = 0.05
+"""A share of the time or of the values from which something belongs beside the finding."""
 
 # The beats keep step with flutter, so that its waves end up in their template.
 FLUTTER_CAUTION = "flutter waves may be taken out with the QRST, so judge them in the ECG"

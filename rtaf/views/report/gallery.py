@@ -17,22 +17,7 @@ from rtaf.views.report.examples import Example
 from rtaf.views.report.findings import Findings
 from rtaf.views.report.moments import MOST_MARKS
 from rtaf.views.strips import Strip
-from rtaf.views.wording import FLUTTER_CAUTION, interference_words, remarks
-
-_STARTS: dict[str, str] = {
-    Reason.ONSET: "onset",
-    Reason.UNCLEAR: "start, out of an unclear rhythm",
-    Reason.SIGNAL: "first seen, after ECG that could not be read",
-    Reason.RECORDING: "already under way as the recording starts",
-    Reason.USER: "start, as the user set it",
-}
-_ENDS: dict[str, str] = {
-    Reason.TERMINATION: "termination",
-    Reason.UNCLEAR: "end, into an unclear rhythm",
-    Reason.SIGNAL: "last seen, before ECG that could not be read",
-    Reason.RECORDING: "still under way as the ECG ends",
-    Reason.USER: "end, as the user set it",
-}
+from rtaf.views.wording import ENDS, FLUTTER_CAUTION, STARTS, interference_words, remarks
 
 
 class Exhibit(NamedTuple):
@@ -88,8 +73,8 @@ class Gallery:
             if number := self._number(start):
                 name = f"Episode {number} ({self._rhythms[number - 1]}, {duration(end - start)})"
                 for which, time, words in (
-                    ("start", start, _STARTS[began]),
-                    ("end", end, _ENDS[ended or Reason.RECORDING]),
+                    ("start", start, f"start ({STARTS[began]})"),
+                    ("end", end, f"end ({ENDS[ended or Reason.RECORDING]})"),
                 ):
                     yield from self._moment(f"{which}-{number}", f"{name}: {words}", time, which)
 

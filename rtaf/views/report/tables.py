@@ -5,16 +5,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rtaf.events import Mark, Status
+from rtaf.events import Mark
 from rtaf.safe.text import printable
 from rtaf.stages.timing import HOP_S
 from rtaf.summary import Summary
 from rtaf.summary.change import Change
+from rtaf.summary.rows import INTERFERENCE, NO_PEAK, NO_SIGNAL, UNREAD
 from rtaf.views.clock import Clock, duration
 from rtaf.views.report.findings import Findings
 from rtaf.views.report.numbers import NONE, decimal, percent, signed, span
-from rtaf.views.report.resting import LONGEST_S
-from rtaf.views.wording import interference_words, sentence_case
+from rtaf.views.report.pauses import PAUSE_S
+from rtaf.views.wording import ENDS, STARTS, interference_words, sentence_case
 
 MOST_EPISODES = 500
 MOST_MARKS = 500
@@ -66,6 +67,8 @@ class Tables:
             f"{duration(plan.after)} after it{later}, as far as the recording reaches. "
             "Where the interval includes 0, the change cannot be told from the usual wander."
         )
+        if any(mark not in changes for _, mark in numbered):
+            note += " A comment in the file is tested only if you name it, with --change-at."
         if len(summary.marks) > MOST_MARKS:
             note += f" These are the first {MOST_MARKS} of {len(summary.marks):,} marks."
         header = ("Mark", "Time", "Note", "Before", "After", "Change", "95% interval", "")
@@ -96,21 +99,27 @@ class Tables:
         return shown._replace(note=longest), folded._replace(note=note)
 
     def _episodes(self, most: int) -> Grid:
-        episodes = self._summary.episode_table.tolist()
-        shown = _longest(episodes, [end - start for start, end, *_ in episodes], most)
+        episodes = self._summary.episode_table
+        lengths = (episodes["end"] - episodes["start"]).tolist()
+        columns = ("No.", "Rhythm", "Start", "End", "Length", "Median Hz", "fpm", "Heart rate")
+        header = (*columns, "Begins", "Ends", *["Review"] * self._summary.plan.corrected)
         rows = [
             (
                 str(number),
                 self._rhythms[number - 1],
-                self._time(start, f"start-{number}"),
-                self._time(end, f"end-{number}", start),
-                duration(end - start),
-                decimal(hertz, 1),
-                decimal(60 * hertz, 0),
-            )
-            for number, (start, end, hertz, *_) in shown
+                self._time(one["start"], f"start-{number}"),
+                self._time(one["end"], f"end-{number}", one["start"]),
+                duration(lengths[number - 1]),
+                decimal(one["frequency"], 1),
+                decimal(60 * one["frequency"], 0),
+                decimal(one["heart_rate"], 0),
+                Cell(STARTS[one["start_reason"]], prose=True),
+                Cell(ENDS[one["end_reason"]] + _pause(one["pause"]), prose=True),
+                Cell(str(one["review"]) or "not read", prose=True),
+            )[: len(header)]
+            for number, one in _longest(list(episodes), lengths, most)
         ]
-        return Grid(("No.", "Rhythm", "Start", "End", "Length", "Median Hz", "fpm"), rows)
+        return Grid(header, rows)
 
     def _time(self, seconds: float, anchor: str, since: float | None = None) -> Cell:
         return Cell(self._clock.tell(seconds, since), anchor if anchor in self._anchors else "")
@@ -152,27 +161,24 @@ class Tables:
 
     def left_out(self) -> Grid:
         """The time that does not count as analysable."""
-        summary, statuses = self._summary, self._summary.statuses
+        summary, totals = self._summary, self._summary.totals
         lost = summary.duration - summary.analysable_time
-        # An update is called noise for any noise in its 10 s, so the counts give only the shares.
-        skipped = max(summary.duration // HOP_S - statuses.total(), 0)
-        noise, missing = statuses[Status.NOISE], statuses[Status.NO_SIGNAL] + skipped
-        noisy = lost * noise / max(noise + missing, 1)
+        noisy = HOP_S * (totals.rhythms[UNREAD] - totals.statuses[:, NO_SIGNAL].sum())
         name = "No signal, gaps" + (
-            " and spans left out by the user" if summary.plan.exclude else " included"
+            " and spans left out by the user" if summary.plan.left_out else " included"
         )
+        if summary.is_too_short:
+            return self._times("Not analysable", {"Too short": lost})
         return self._times("Not analysable", {"Noise": noisy, name: lost - noisy})
 
     def withheld(self) -> Grid:
-        statuses = self._summary.statuses
+        statuses = self._summary.totals.statuses.sum(axis=0)
         causes = {
             "Rhythm unclear": self._summary.unclear_time,
-            "No clear atrial peak": statuses[Status.NO_PEAK] * HOP_S,
-            "Interference": statuses[Status.INTERFERENCE] * HOP_S,
+            "No clear atrial peak": statuses[NO_PEAK] * HOP_S,
+            "Interference": statuses[INTERFERENCE] * HOP_S,
         }
-        # In a short recording the first 10 s are most of it, and they give a single update.
-        is_long = self._summary.duration > LONGEST_S
-        return self._times("Analysed, but without a frequency", causes if is_long else {})
+        return self._times("Analysed, but without a frequency", causes)
 
     def _times(self, heading: str, causes: dict[str, float]) -> Grid:
         rows = [
@@ -206,6 +212,10 @@ class Tables:
         ]
         header = ("Gap", "Start", "End", "Length")
         return Grid(header, rows, _cut_note(len(rows), len(gaps), "summary.json"))
+
+
+def _pause(seconds: float) -> str:
+    return f", with a pause of {seconds:.1f} s" if seconds >= PAUSE_S else ""
 
 
 def _longest(items: Sequence[Item], lengths: list[float], most: int) -> list[tuple[int, Item]]:

@@ -1,6 +1,7 @@
 """The report's sentences and figures, as plain text."""
 
 import math
+import os
 
 from rtaf.events import Rhythm, Status
 from rtaf.safe.text import printable
@@ -10,10 +11,7 @@ from rtaf.views.report.findings import Findings
 from rtaf.views.report.numbers import NONE, percent, span
 from rtaf.views.report.pauses import LONG_PAUSE_S, PAUSE_S
 from rtaf.views.report.resting import LONGEST_S
-from rtaf.views.wording import interference_words, sentence_case
-
-# A share of the time or of the values from which something belongs in the finding.
-_NOTABLE = 0.05
+from rtaf.views.wording import NOTABLE, interference_words, sentence_case
 
 
 class Words:
@@ -54,6 +52,8 @@ class Words:
         if math.isnan(summary.frequency):
             hidden = summary.reason == Status.INTERFERENCE
             cause = "Interference hid it." if hidden else "No atrial peak was clear enough."
+            if summary.reason.startswith("too little"):
+                cause = "That is too little to give the recording a frequency."
             return f"{title}, but no frequency", f"{sentence} {cause}"
         return title, sentence
 
@@ -65,7 +65,7 @@ class Words:
         title = "No AF found"
         if summary.dropped_under:
             title = f"No episode of {duration(summary.plan.min_episode)} or more"
-        if summary.unclear_share >= _NOTABLE:
+        if summary.unclear_share >= NOTABLE:
             title += ", but the rhythm is partly unclear"
         return title, f"None in the {readable}, so there is no atrial frequency."
 
@@ -75,8 +75,8 @@ class Words:
         named = set(summary.episode_table["rhythm"])
         share = summary.flutter_burden / (summary.af_burden or 1)
         found = {
-            "AF": Rhythm.AF in named or share <= 1 - _NOTABLE,
-            "flutter": Rhythm.FLUTTER in named or share >= _NOTABLE,
+            "AF": Rhythm.AF in named or share <= 1 - NOTABLE,
+            "flutter": Rhythm.FLUTTER in named or share >= NOTABLE,
         }
         return [name for name, holds in found.items() if holds]
 
@@ -89,19 +89,35 @@ class Words:
         if math.isfinite(second := summary.second_frequency):
             share = percent(summary.frequencies.second_share)
             said.append(f"{share} of the values have a second atrial peak, around {second:.1f} Hz")
-        if summary.unclear_share >= _NOTABLE and (summary.episodes or summary.unclear_share <= 0.5):
+        if summary.unclear_share >= NOTABLE and (summary.episodes or summary.unclear_share <= 0.5):
             said.append(f"in {duration(summary.unclear_time)}, AF was neither shown nor ruled out")
         said += [
             f"interference for {duration(seconds)}: {interference_words(kind, rate)}"
             for kind, rate, seconds, _ in summary.totals.nuisances()
-            if seconds >= _NOTABLE * summary.analysable_time
+            if seconds >= NOTABLE * summary.analysable_time
         ]
-        return [f"{sentence_case(phrase)}." for phrase in (*said, *summary.plan.remarks())]
+        said += [*summary.plan.remarks(), *self._review()]
+        return [f"{sentence_case(phrase)}." for phrase in said]
+
+    def _review(self) -> list[str]:
+        reviews = self._summary.episode_table["review"].tolist()
+        if not (reviews and self.is_corrected):
+            return []
+        confirmed, added, unread = map(reviews.count, ("confirmed", "added", ""))
+        return [
+            f"of {len(reviews):,} episode{'s' * (len(reviews) > 1)}: {confirmed:,} confirmed, "
+            f"{added:,} added or moved by the reader, {unread:,} not read"
+        ]
+
+    def warnings(self) -> list[str]:
+        """Without the folders of the files, which may name a patient or a place."""
+        said = self._summary.warnings
+        for folder in sorted({f"{path.parent}{os.sep}" for path in self._info.files}, reverse=True):
+            said = [one.replace(folder, "") if len(folder) > 2 else one for one in said]
+        return list(map(printable, said))
 
     def is_usable(self) -> bool:
-        """Whether the rhythm was ever judged. The warm-up counts as analysable, but judges none."""
-        unjudged = (Status.WARMING_UP, Status.NOISE, Status.NO_SIGNAL)
-        return any(self._summary.statuses[one] for one in Status if one not in unjudged)
+        return self._summary.analysable_time > 0
 
     def frequency(self) -> tuple[str, str, str] | None:
         """In Hz, in fpm, and what kind of figure it is."""
@@ -126,15 +142,17 @@ class Words:
             summary.frequencies.quantile, (0.05, 0.25, 0.5, 0.75, 0.95)
         )
         spread = ("Frequency spread", NONE, "")
-        if math.isfinite(median):
+        if math.isfinite(median + summary.frequency):
             detail = f"middle half; 90% in {span(low, high, 1)}"
+            if self._settings.method != "auto":
+                detail = f"of the windows' own peaks; {detail}"
             spread = ("Frequency spread", f"{span(lower, upper, 1)} Hz", detail)
         rate = ("Heart rate", NONE, "")
         if math.isfinite(summary.heart_rate):
             detail = f"mean; {span(findings.slowest, findings.fastest, 0)} over 10 s"
             rate = ("Heart rate", f"{summary.heart_rate:.0f} bpm", detail)
         if summary.duration <= LONGEST_S:
-            return [*figures, (*rate[:2], "mean"), *[spread] * (summary.frequencies.count > 1)]
+            return [*figures, (*rate[:2], "mean"), *[spread] * (lower < upper)]
         pause = ""
         if pauses.longest:
             pause = f"longest {pauses.longest.length:.1f} s"
@@ -158,7 +176,9 @@ class Words:
         if self._settings.assume_af:
             return [("AF burden", NONE, "AF was assumed")]
         burden, detail = percent(summary.af_burden), "of the analysable time"
-        if summary.unclear_share >= _NOTABLE:
+        if not summary.has_burden:
+            burden, detail = "Unknown", "no episode found"
+        if summary.unclear_share >= NOTABLE:
             most = percent(summary.af_burden + summary.unclear_share)
             detail += f"; up to {most} with the unclear"
         return [
@@ -179,6 +199,9 @@ class Words:
             ("Method", settings.method),
             ("Rhythm test", "off: AF was assumed" if settings.assume_af else "on"),
             ("Beats", f"{summary.beat_count:,}, of which {summary.ectopic_count:,} ectopic"),
+        ]
+        rows += [
+            (f"User's {one}", printable(name)) for one, name in summary.plan.label_files.items()
         ]
         return rows + (
             [("Stages turned off", ", ".join(settings.without))] if settings.without else []

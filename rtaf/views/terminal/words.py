@@ -18,6 +18,7 @@ from rtaf.events import (
 from rtaf.safe.text import printable
 from rtaf.sources.base import SourceInfo
 from rtaf.summary import Summary
+from rtaf.summary.rows import INTERFERENCE
 from rtaf.views import wording
 
 _LISTED_EPISODES = 10
@@ -93,6 +94,15 @@ def summary_text(
     info: SourceInfo, summary: Summary, assume_af: bool, more: Sequence[tuple[str, str]] = ()
 ) -> str:
     """A whole recording in a few lines. `more` are further rows, each a label and a text."""
+    heading, rows = summary_rows(info, summary, assume_af)
+    lines = [f"  {label:<12}{value}" for label, value in (*rows, *more)]
+    return "\n".join([heading, "", *lines, "", "Research software, not a medical device."])
+
+
+def summary_rows(
+    info: SourceInfo, summary: Summary, assume_af: bool
+) -> tuple[str, list[tuple[str, str]]]:
+    """A heading, and labelled rows. A row without a label goes on from the last."""
     rows = [
         *_frequency_rows(summary),
         *_interference_rows(summary),
@@ -108,19 +118,21 @@ def summary_text(
     if summary.gaps:
         missing = sum(gap.duration for gap in summary.gaps)
         rows.append(("Gaps", f"{len(summary.gaps):,}, in all {missing:,.1f} s"))
-    rows += [*_channel_rows(info), *more]
     heading = f"{printable(info.name)}: {clock(summary.duration)}, {describe(info)}"
-    lines = [f"  {label:<12}{value}" for label, value in rows]
-    return "\n".join([heading, "", *lines, "", "Research software, not a medical device."])
+    return heading, [*rows, *_channel_rows(info)]
 
 
 def _frequency_rows(summary: Summary) -> list[tuple[str, str]]:
     if reason := summary.reason:
         why = as_clause(wording.REASONS.get(reason, ""))
         return [("Frequency", f"none: {reason}" + (why and f" ({why})"))]
-    low, high = (summary.frequencies.quantile(share) for share in (0.25, 0.75))
+    low, high = summary.quartiles
+    value = hertz(summary.frequency)
     spread = f"middle half {low:.2f} to {high:.2f} Hz; given for {summary.coverage:.0%} of the AF"
-    rows = [("Frequency", hertz(summary.frequency)), ("", spread)]
+    rows = [("Frequency", value), ("", spread)]
+    if summary.method != "auto":
+        median = f"the windows' own peaks: median {summary.frequencies.quantile(0.5):.2f} Hz,"
+        rows = [("Frequency", f"{value}, the peak of the mean spectrum"), ("", median), rows[1]]
     if math.isfinite(summary.second_frequency):
         rows.append(("Second peak", hertz(summary.second_frequency)))
     return rows
@@ -134,15 +146,16 @@ def _rhythm_rows(summary: Summary, assume_af: bool) -> list[tuple[str, str]]:
     count = len(summary.episodes)
     episodes = f"{count:,} episode{'s' * (count != 1)}"
     rows = [("AF burden", f"{summary.af_burden:.1%} of the analysable time, in {episodes}")]
-    for start, end, frequency, rhythm, *_ in summary.episode_table[:_LISTED_EPISODES].tolist():
-        value = hertz(frequency) if math.isfinite(frequency) else "no frequency"
-        rows.append(
-            (
-                "",
-                f"{clock(start)} to {clock(end)}  {value}"
-                + "  flutter" * (rhythm == Rhythm.FLUTTER),
-            )
-        )
+    if not summary.has_burden:
+        rows = [("AF burden", "unknown: no episode was found, but the rhythm is mostly unclear")]
+    elif summary.unclear_share >= wording.NOTABLE:
+        most = summary.af_burden + summary.unclear_share
+        rows.append(("", f"up to {most:.1%} if the unclear time is AF too"))
+    for one in summary.episode_table[:_LISTED_EPISODES]:
+        value = hertz(one["frequency"]) if math.isfinite(one["frequency"]) else "no frequency"
+        kind = "  flutter" * (one["rhythm"] == Rhythm.FLUTTER)
+        span = f"{clock(one['start'])} to {clock(one['end'])}"
+        rows.append(("", f"{span}  {value}{kind}; {wording.ENDS[one['end_reason']]}"))
     if count > _LISTED_EPISODES:
         rows.append(("", f"and {count - _LISTED_EPISODES:,} more; --json or --out lists them all"))
     if summary.flutter_burden:
@@ -162,7 +175,7 @@ def _interference_rows(summary: Summary) -> list[tuple[str, str]]:
     kind, rate, share = summary.interference
     if share < 0.01:  # a clean recording has a few such updates too
         return []
-    hidden = summary.statuses[Status.INTERFERENCE] / summary.statuses.total()
+    hidden = summary.totals.statuses[:, INTERFERENCE].sum() / summary.totals.count
     return [
         ("In the way", wording.interference_words(kind, rate)),
         ("", f"interference for {share:.1%} of the time; it hid the atria for {hidden:.1%}"),

@@ -163,7 +163,8 @@ def test_unclear_time_does_not_read_as_no_af(path, feed, unclear, title):
     bed.send(96 - unclear, status="no AF")
     bed.sink.close()
     assert title in text_of(path) and "No AF found|" not in text_of(path)
-    assert f"AF burden|0%|of the analysable time;|up to {unclear}% with" in text_of(path)
+    assert f";|up to {unclear}% with" in text_of(path)
+    assert f"AF burden|{'Unknown' if unclear > 50 else '0%'}|" in text_of(path)
     data = contents_of(path)["timeline"]["data"]
     assert data["unclear"]["end"].tolist() == data["readable"]["start"].tolist() == [1.25 * unclear]
 
@@ -194,8 +195,8 @@ def test_a_recorder_that_starts_in_af_shows_no_onset(path, feed):
     bed.send(0, others=[EpisodeEnd(175, 6.0, reason="recording")])
     bed.sink.close()
     assert "onset" not in text_of(path)
-    assert "first seen, after ECG that could not be read" in text_of(path)
-    assert "still under way as the ECG ends" in text_of(path)
+    assert "start (after a gap or noise)" in text_of(path)
+    assert "end (recording ends)" in text_of(path)
 
 
 def test_a_resting_ecg_shows_every_lead_and_its_spectrum(path):
@@ -315,7 +316,7 @@ def test_in_a_browser_it_draws_offline_zooms_and_prints(path, feed, page):
     page.mouse.click(box["x"] + 52 + 0.41 * (box["width"] - 80), box["y"] + 100)
     page.wait_for_selector("#mark-1:target")
     page.click("#episodes a >> nth=1")
-    assert "Episode 1 (AF, 2 h): last seen" in page.inner_text("figure:target")
+    assert "Episode 1 (AF, 2 h): end (signal lost)" in page.inner_text("figure:target")
 
     assert page.evaluate("window.hacked") is None
     assert page.complaints == []
