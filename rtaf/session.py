@@ -17,8 +17,7 @@ from rtaf.errors import noting_warnings
 from rtaf.events import Mark, MarkDeleted
 from rtaf.settings import Settings
 from rtaf.sinks import Context, Link, Sink
-from rtaf.sources.base import Source, SourceInfo
-from rtaf.sources.long_gaps import with_long_gaps
+from rtaf.sources.base import Source, SourceInfo, with_long_gaps
 from rtaf.summary import Summary
 from rtaf.summary.builder import LONG_GAP_S
 from rtaf.summary.corrected import without_excluded_beats
