@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtaf.errors import InputError, RtafError
-from rtaf.events import Rhythm
 from rtaf.safe.files import atomic
 from rtaf.safe.text import printable
 from rtaf.sources.base import SourceInfo
@@ -17,7 +16,7 @@ from rtaf.summary.plan import Episode, Span
 
 FORMAT = "rtaf corrections"
 FORMAT_VERSION = 2
-_MAX_BYTES = 16 << 20
+MOST_BYTES = 16 << 20
 PARTS = {
     "rejected": ("start", "end"),
     "added": ("start", "end", "rhythm"),
@@ -66,7 +65,7 @@ class Corrections:
     def read(cls, path: str | os.PathLike[str]) -> "Corrections":
         name = printable(os.fsdecode(path))
         try:
-            document = json.loads(labels.read_text(Path(path), _MAX_BYTES))
+            document = json.loads(labels.read_text(Path(path), MOST_BYTES))
         except (ValueError, RecursionError) as error:
             if isinstance(error, RtafError):
                 raise
@@ -88,13 +87,16 @@ class Corrections:
 
     def write(self, path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> None:
         """Whole or not at all, and never over one of `inputs`."""
+        with atomic(path, inputs) as draft:
+            draft.write_bytes(self.as_text().encode())
+
+    def as_text(self) -> str:
         document: dict[str, object] = {"format": FORMAT, "format_version": FORMAT_VERSION}
         document |= {"recording": self.recording, "signal": self.signal}
         for part, keys in PARTS.items():
             rows = [[None if v == math.inf else v for v in row] for row in getattr(self, part)]
-            document[part] = [dict(zip(keys, [*row, Rhythm.AF], strict=False)) for row in rows]
-        with atomic(path, inputs) as draft:
-            draft.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+            document[part] = [dict(zip(keys, [*row, None], strict=False)) for row in rows]
+        return json.dumps(document, indent=2) + "\n"
 
     def check(self, info: SourceInfo, path: Path) -> None:
         """Raises `InputError` if these, read from `path`, were made on another recording."""

@@ -23,6 +23,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--port", type=int, default=0, metavar="N", help="the port (default: any free one)"
     )
+    parser.add_argument(
+        "--out", metavar="DIR", help="where Save report writes (default: NAME.results, likewise)"
+    )
 
 
 def run(args: Namespace) -> int:
@@ -37,8 +40,9 @@ def run(args: Namespace) -> int:
     settings, source = options.settings_from(args), options.source_from(args)
     path = Path(args.corrections) if args.corrections else _usual_path(args.file, source.info)
     refuse_overwrite([path], source.info.files)
-    command = _analyze_command(args, path)
-    with Viewer(source, path, args.port, command) as viewer, suppress(KeyboardInterrupt):
+    out = Path(args.out) if args.out else None
+    viewer = Viewer(source, path, args.port, _analyze_arguments(args), out)
+    with viewer, suppress(KeyboardInterrupt):
         print(viewer.url, flush=True)
         say("Open that address in a browser. Ctrl-C stops.")
         if path.parent.exists() and not os.access(path.parent, os.W_OK):
@@ -52,8 +56,8 @@ def run(args: Namespace) -> int:
         analysis.run(source, settings, [viewer.sink])
         while True:
             time.sleep(0.5)
-    if viewer.reading.editor.changes:
-        say(f"The corrections are in {path}. To apply them: {command}")
+    if viewer.reading.editor.token:
+        say(f"The corrections are in {path}. To apply them: {viewer.saving.command}")
     return 0
 
 
@@ -68,13 +72,11 @@ def _usual_path(given: str, info: "SourceInfo") -> Path:
     return usual_path(path if path.exists() or not info.files else info.files[0])
 
 
-def _analyze_command(args: Namespace, corrections: Path) -> str:
+def _analyze_arguments(args: Namespace) -> list[str]:
     """With every option that shaped the analysis on the page."""
-    import shlex
-
-    words = ["rtaf", "analyze", args.file]
+    words = ["analyze", args.file]
     for name in _REPEATED:
         if value := getattr(args, name):
             words += [f"--{name}", ",".join(value) if name == "leads" else str(value)]
     words += ["--method", args.method] * (args.method != "auto") + ["--assume-af"] * args.assume_af
-    return shlex.join([*words, "--corrections", str(corrections), "--out", "results"])
+    return words

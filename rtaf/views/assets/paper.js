@@ -18,6 +18,25 @@ const ROWS = {
 }
 // A row's name takes this much of its height, and a time this much of its width.
 const NAME_MM = 4, TIME_MM = 19
+// No row is squeezed below this, and no letter is wider than this share of its height.
+const LEAST_ROW_MM = 7, LETTER_SHARE = 0.62
+
+/** Labels along a line of length `room`, each after its place. Those that would touch become one.
+ * `name(first, last)` words the label for a run of the `places`, and `letter` is a letter's width.
+ */
+function spacedLabels(places, name, letter, room) {
+  const labels = [], label = (first, last) => {
+    const text = name(first, last), width = letter * (text.length + 1)
+    const left = Math.max(Math.min(places[first] + letter / 2, room - width), 0)
+    return {first, text, left, right: left + width}
+  }
+  for (const last of places.keys()) {
+    let next = label(last, last)
+    while (next.left < labels.at(-1)?.right) next = label(labels.pop().first, last)
+    labels.push(next)
+  }
+  return labels
+}
 
 function drawn(parent, tag, attributes, text) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag)
@@ -60,7 +79,8 @@ function stacked(sizes) {
   return sizes.map((size) => {
     const top = bottom
     bottom += size.height
-    return {...size, top, zero: top + (size.height + NAME_MM) / 2 + size.middle * size.gain}
+    const name = size.isTight ? 0 : NAME_MM
+    return {...size, top, zero: top + (size.height + name) / 2 + size.middle * size.gain}
   })
 }
 
@@ -76,18 +96,20 @@ function drawRow(traces, place, rate, first, stop) {
   if (paths[1]) drawn(traces, "path", {class: "trace filled", d: paths[1]})
 }
 
-function drawLegend(svg, {row, top, height, gain}) {
+function drawLegend(svg, {row, top, height, gain, isTight}, letterMm, above) {
   const short = (number) => Number(number.toPrecision(3)), foot = top + (height + PULSE_MM) / 2
-  const base = 5 * Math.round(foot / 5)
-  drawn(svg, "path", {class: "pulse", d: `M0.5 ${base}h2v${-PULSE_MM}h5v${PULSE_MM}h2`})
-  const name = drawn(svg, "text", {class: "name", x: MARGIN_MM + 1, y: top + NAME_MM - 0.8})
+  const x = isTight ? 0.5 : MARGIN_MM + 1, base = 5 * Math.round(foot / 5)
+  const name = drawn(svg, "text", {class: "name", x, y: top + letterMm + 0.2})
   drawn(name, "tspan", {class: "lead"}, row.name)
+  // A squeezed row has no room for the pulse, and states its gain only where that changes.
+  if (isTight) return gain === above?.gain || drawn(name, "tspan", {dx: 2}, `${short(gain)} mm/mV`)
+  drawn(svg, "path", {class: "pulse", d: `M0.5 ${base}h2v${-PULSE_MM}h5v${PULSE_MM}h2`})
   const speed = top === EDGE_MM ? `${MM_PER_S} mm/s, ` : ""
   drawn(name, "tspan", {dx: 2}, `${speed}${short(gain)} mm/mV, pulse ${short(PULSE_MM / gain)} mV`)
 }
 
 /** The beats' letters, the times, and `flags`: moments to point out, as `[time, text]`. */
-function drawTimes(traces, {start, beats, clock, flags = []}, height, from, to) {
+function drawTimes(traces, {start, beats, clock, flags = []}, height, from, to, letterMm) {
   const x = (time) => (time - start) * MM_PER_S, inside = ([time]) => time >= from && time <= to
   for (const [time, letter] of beats.filter(inside)) {
     drawn(traces, "text", {class: "beat", x: x(time), y: EDGE_MM - 1.3}, letter)
@@ -99,11 +121,17 @@ function drawTimes(traces, {start, beats, clock, flags = []}, height, from, to) 
     if (x(to) - at < TIME_MM) continue
     drawn(traces, "text", {x: at + 1, y: height - 1.3}, timeOfDay(tick, clock.kind))
   }
-  for (const [time, text] of flags.filter(inside)) {
-    const late = to - time < 1.5, anchor = {"text-anchor": late ? "end" : "start"}
+  const seen = flags.filter(inside).sort(([one], [other]) => one - other)
+  for (const [time] of seen) {
     drawn(traces, "path", {class: "flag", d: `M${x(time)} ${EDGE_MM}V${height - EDGE_MM}`})
-    const place = {x: x(time) + (late ? -1 : 1), y: height - EDGE_MM - 1}
-    drawn(traces, "text", {class: "flag", ...place, ...anchor}, text)
+  }
+  const name = (first, last) => {
+    const both = `${seen[first][1]}; ${seen[last][1]}`, more = last - first
+    return !more ? seen[first][1] : more < 2 && both.length < 50 ? both : `${seen[first][1]} +${more}`
+  }
+  const letter = LETTER_SHARE * letterMm, places = seen.map(([time]) => x(time) - x(from))
+  for (const {text, left} of spacedLabels(places, name, letter, x(to) - x(from))) {
+    drawn(traces, "text", {class: "flag", x: x(from) + left, y: height - EDGE_MM - 1}, text)
   }
 }
 
@@ -135,9 +163,10 @@ class Paper {
     return this.seconds
   }
 
-  draw() {
-    const {start, rows} = this.sheet, seconds = this.seconds, pages = [[]]
-    for (const row of rows) {
+  /** The rows of each piece of paper, with their gains and heights. */
+  pages() {
+    const pages = [[]]
+    for (const row of this.sheet.rows) {
       const {least, most} = ROWS[row.kind], gain = gainFor(row, most - NAME_MM)
       const needed = 5 * Math.ceil(((row.high - row.low) * gain + NAME_MM + 1) / 5)
       const height = Math.min(Math.max(needed, least), most)
@@ -146,6 +175,11 @@ class Paper {
       if (isFull || startsBlock) pages.push([])
       pages.at(-1).push({row, gain, height, middle: (row.low + row.high) / 2})
     }
+    return pages
+  }
+
+  draw() {
+    const {start} = this.sheet, seconds = this.seconds, pages = this.pages()
     this.holder.replaceChildren()
     for (const page of pages) {
       for (let from = start; from < start + SHEET_S - 0.01; from += seconds) {
@@ -160,6 +194,7 @@ class Paper {
   line(places, from, to) {
     const {rate, start} = this.sheet, last = places.at(-1)
     const width = MARGIN_MM + this.seconds * MM_PER_S, height = last.top + last.height + EDGE_MM
+    const letterMm = parseFloat(getComputedStyle(this.holder).getPropertyValue("--lettering")) || 3
     const svg = drawn(this.holder, "svg", {
       viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "ECG paper",
     })
@@ -172,11 +207,11 @@ class Paper {
     const frame = drawn(svg, "svg", {x: MARGIN_MM, width: width - MARGIN_MM, height})
     const traces = drawn(frame, "g", {})
     const [first, stop] = [from, to].map((time) => Math.round((time - start) * rate))
-    for (const place of places) {
+    for (const [at, place] of places.entries()) {
       drawRow(traces, place, rate, first, stop)
-      drawLegend(svg, place)
+      drawLegend(svg, place, letterMm, places[at - 1])
     }
-    drawTimes(traces, this.sheet, height, from, to)
+    drawTimes(traces, this.sheet, height, from, to, letterMm)
     if (this.onPick) drawn(traces, "path", {class: "pointer"})
     return traces
   }
@@ -189,6 +224,38 @@ class Paper {
     this.pointer = time
     const d = time === undefined ? "" : `M${(time - this.sheet.start) * MM_PER_S} 0v${2 * PAGE_MM}`
     for (const line of this.holder.querySelectorAll(".pointer")) line.setAttribute("d", d)
+  }
+}
+
+/** Paper whose rows are squeezed into the height of its element, while a media `query` holds. */
+class FittedPaper extends Paper {
+  constructor(holder, onPick, query) {
+    super(holder, onPick)
+    this.fitted = matchMedia(query)
+    this.fitted.addEventListener("change", () => this.sheet && this.draw())
+  }
+
+  get seconds() {
+    return this.fitted.matches ? SHEET_S : super.seconds
+  }
+
+  shape() {
+    const {offsetWidth, offsetHeight} = this.holder
+    return this.fitted.matches ? `${offsetWidth} ${offsetHeight}` : super.shape()
+  }
+
+  pages() {
+    const pages = super.pages(), sizes = pages.flat(), {offsetWidth, offsetHeight} = this.holder
+    if (!this.fitted.matches || !offsetWidth) return pages
+    const room = (offsetHeight - 1) * (MARGIN_MM + SHEET_S * MM_PER_S) / offsetWidth - 2 * EDGE_MM
+    const total = (height) => sizes.reduce((sum, size) => sum + height(size), 0)
+    if (total((size) => size.height) <= room) return [sizes]
+    const least = ({row}) => ROWS[row.kind].least, share = room / total(least)
+    return [sizes.map((size) => {
+      const height = Math.max(share * least(size), LEAST_ROW_MM)
+      // As on a printed ECG, a tall beat may reach into the next row.
+      return {...size, height, gain: gainFor(size.row, 1.3 * height), isTight: true}
+    })]
   }
 }
 

@@ -7,6 +7,8 @@ const LEAST_AXIS_HZ = 2, STRAY_SHARE = 0.005
 const LEAST_SPAN_S = 10
 // Stacked figures share a time axis, so their frames must start and end together.
 const LEFT_PX = 52, RIGHT_PX = 28
+// What a digit takes of an axis's length, and a label of its height.
+const DIGIT_PX = 7, TICK_PX = 28
 const BANDS = ["readable", "unclear", "unreadable", "af", "flutter", "interference", "gap"]
 
 const field = (name) => ({field: name})
@@ -93,6 +95,7 @@ class Timeline {
     trend: ["time", "frequency", "second", "heart_rate"],
     beyond: ["time", "frequency", "angle"],
     marks: ["time", "number"],
+    numbers: ["time", "text"],
     ...Object.fromEntries(BANDS.map((name) => [name, ["start", "end"]])),
   })
   time = range(0, LEAST_SPAN_S)
@@ -121,6 +124,13 @@ class Timeline {
       onZoom?.(...this.span)
     })
     this.places = Object.keys(plots).map((name) => holder.querySelector(`.${name}`))
+    new ResizeObserver(() => {
+      this.numberMarks()
+      for (const [at, plot] of Object.values(plots).entries()) {
+        const fitting = Math.floor(this.places[at].clientHeight / TICK_PX)
+        plot.yaxes[0].ticker.desired_num_ticks = Math.min(Math.max(fitting, 2), 5)
+      }
+    }).observe(this.places[0])
     const shared = new Bokeh.Document()
     for (const plot of Object.values(plots)) shared.add_root(plot)
     this.ready = Bokeh.embed.add_document_standalone(shared, document.body, this.places)
@@ -193,10 +203,26 @@ class Timeline {
     }
     const size = rows.length < 150 ? 6 : rows.length < 800 ? 4 : 2.5
     for (const points of this.points) points.glyph.size = size
+    this.numberMarks()
+  }
+
+  /** Marks that stand too close for a number each share a label, such as 3–7. */
+  numberMarks() {
+    const {time, number} = this.sources.marks.data, {start, end} = this.time
+    const room = Math.max(this.places[0].clientWidth - LEFT_PX - RIGHT_PX, 1)
+    const seen = [...time.keys()].filter((at) => time[at] >= start && time[at] <= end)
+    const name = (first, last) => [...new Set([first, last])].map((at) => number[seen[at]]).join("–")
+    const places = seen.map((at) => room * (time[at] - start) / (end - start))
+    const labels = spacedLabels(places, name, DIGIT_PX, room)
+    if (!labels.length && !this.sources.numbers.data.time.length) return
+    this.sources.numbers.data = {
+      time: labels.map(({left}) => start + left * (end - start) / room),
+      text: labels.map(({text}) => text),
+    }
   }
 
   spectrogram() {
-    const plot = this.figure(this.hertz, "Hz"), {spectrogram, trend, beyond, marks} = this.sources
+    const plot = this.figure(this.hertz, "Hz"), {spectrogram, trend, beyond, numbers} = this.sources
     // Clear where there is no spectrum; then from white to a blue on which the frequency shows.
     const shades = Array.from({length: 255}, (_, shade) => {
       const [red, green, blue] = [215, 140, 65].map((fall) => Math.round(252 - fall * shade / 254))
@@ -216,11 +242,9 @@ class Timeline {
     plot.scatter({x, y, source: beyond, marker: "triangle", angle: field("angle"), size: 7, ...dots})
     plot.extra_y_ranges = {frame: range(0, 1)}
     plot.text({
-      x, y: 1, text: field("number"), source: marks, y_range_name: "frame", ...lettering(""),
-      text_color: colour("mark"), text_font_style: "bold", text_baseline: "top",
-      x_offset: 4, y_offset: 3,
+      x, y: 1, text: field("text"), source: numbers, y_range_name: "frame", ...lettering(""),
+      text_color: colour("mark"), text_font_style: "bold", text_baseline: "top", y_offset: 3,
     })
-    plot.yaxis.ticker = plot.ygrid.ticker = new Bokeh.BasicTicker({desired_num_ticks: 5})
     for (const grid of plot.grids) grid.setv({level: "glyph", grid_line_alpha: 0.5})
     return plot
   }

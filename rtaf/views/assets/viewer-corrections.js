@@ -1,115 +1,101 @@
+// The list shows this many corrections, those nearest the pointer, and a tab can undo this many.
+const MOST_LISTED = 200, MOST_UNDONE = 200
+
 const element = (id) => document.getElementById(id)
+const made = (tag, properties) => Object.assign(document.createElement(tag), properties)
+/** Stands for the signal and the options that this page was made for. */
+const ANALYSIS = document.body.dataset.analysis
 
 /** The server's answer. Throws an error in words for the reader. */
-async function ask(path, body) {
+async function ask(path, query = {}, body = null) {
   const posted = {method: "POST", headers: {"Content-Type": "application/json"}}
-  const reply = await fetch(path, body && {...posted, body: JSON.stringify(body)}).catch(() => {
+  const address = `${path}?${new URLSearchParams({...query, analysis: ANALYSIS})}`
+  const reply = await fetch(address, body && {...posted, body: JSON.stringify(body)}).catch(() => {
     throw new Error("rtaf does not answer: it may have been stopped.")
   })
   const text = await reply.text()
-  if (!reply.ok) throw new Error(text)
+  if (reply.status === 410) location.replace(location.pathname)
+  if (!reply.ok) throw Object.assign(new Error(text), {status: reply.status})
   return JSON.parse(text, unpack)
 }
 
-/** The buttons that correct the analysis at the pointer, and the list of what they did. */
-class Corrections {
-  /** Where a span to leave out begins, between the two presses that make it. */
-  from = null
+function tell(text, failed = false) {
+  Object.assign(element("outcome"), {textContent: text, className: failed ? "failed" : ""})
+}
 
-  /** `onChange` is called after each attempt, and `onPick` with the time of a listed correction. */
+/** Sends this tab's corrections, one at a time, and keeps what it takes to undo and redo them. */
+class Corrections {
+  isBusy = false
+  /** Each is what the server did to the file, with the place where the reader was. */
+  steps = JSON.parse(sessionStorage.getItem(ANALYSIS)) ?? {undo: [], redo: []}
+
+  /** `onChange(then)` loads the new state, and `onPick` is told the time of a listed correction. */
   constructor({onChange, onPick}) {
     Object.assign(this, {onChange, onPick})
-    const actions = {
-      "move-start": () => this.move(this.following, this.pointer, this.state.ends[this.following]),
-      "move-end": () => this.move(this.preceding, this.state.starts[this.preceding], this.pointer),
-      "reject": () => this.send({action: "reject", episode: this.current}),
-      "leave-out": () => this.leaveOut(),
-      "undo": () => this.send({action: "undo"}),
-    }
-    for (const [id, action] of Object.entries(actions)) element(id).addEventListener("click", action)
-    element("mark").addEventListener("submit", async (event) => {
-      event.preventDefault()
-      const note = element("note")
-      if (await this.send({action: "mark", time: this.pointer, note: note.value})) note.value = ""
-      note.blur()
+  }
+
+  /** Corrects the state that is on the screen. Once it is saved, `then` says where to go. */
+  send(request, then) {
+    const {changes, place} = this
+    return this.post({...request, changes}, "Saved.", then, ({edit}) => {
+      this.steps = {undo: [...this.steps.undo, {edit, place}].slice(-MOST_UNDONE), redo: []}
     })
   }
 
-  /** The episode that the pointer is in or before, in or after, and in; -1 for none. */
-  get following() {
-    return this.state.ends.findIndex((end) => end > this.pointer)
+  /** `kind` is `undo` or `redo`. `goBack` is given the place of the correction. */
+  revert(kind, goBack) {
+    const step = this.steps[kind].at(-1), other = kind === "undo" ? "redo" : "undo"
+    if (!step) return tell(`This tab has nothing to ${kind}.`)
+    const words = kind === "undo" ? "Undone." : "Redone."
+    return this.post({action: "revert", edit: step.edit}, words, () => goBack(step.place), (reply) => {
+      this.steps[kind].pop()
+      if (reply.edit) this.steps[other].push({...step, edit: reply.edit})
+      else throw new Error("That correction was changed elsewhere, and is left as it is.")
+    })
   }
 
-  get preceding() {
-    return this.state.starts.findLastIndex((start) => start < this.pointer)
-  }
-
-  get current() {
-    const {starts, ends} = this.state, at = starts.findLastIndex((start) => start <= this.pointer)
-    return at >= 0 && this.pointer <= ends[at] ? at : -1
-  }
-
-  move(episode, start, end) {
-    return this.send({action: "move", episode, start, end})
-  }
-
-  leaveOut() {
-    const from = this.from
-    this.from = from === null ? this.pointer : null
-    this.label()
-    if (from === null) return this.tell("Now put the pointer at the other end, and press again.")
-    if (from === this.pointer) return this.tell("Nothing was left out.")
-    const [start, end] = [from, this.pointer].sort((a, b) => a - b)
-    return this.send({action: "leave out", start, end})
-  }
-
-  async send(request) {
-    this.tell("Saving…")
-    const failure = await ask("correct", {...request, changes: this.state.changes}).then(
-      () => null, (error) => error
-    )
-    await this.onChange()
-    this.tell(failure ? `Not saved. ${failure.message}` : "Saved.", Boolean(failure))
+  async post(request, words, then, keep) {
+    if (this.isBusy) return false
+    this.isBusy = true
+    tell("Saving…")
+    const failure = await ask("correct", {}, request).then(keep).catch((error) => error)
+    sessionStorage.setItem(ANALYSIS, JSON.stringify(this.steps))
+    await this.onChange(failure ? null : then)
+    tell(failure ? `Not saved. ${failure.message}` : words, Boolean(failure))
+    this.isBusy = false
     return !failure
   }
 
-  tell(text, failed = false) {
-    element("outcome").className = failed ? "failed" : ""
-    element("outcome").textContent = text
+  /** Takes note of what is on the screen. */
+  show({corrections, changes}, place) {
+    for (const kind of ["undo", "redo"]) element(kind).disabled = !this.steps[kind].length
+    const isNew = changes !== this.changes || corrections.length > MOST_LISTED
+    Object.assign(this, {changes, place})
+    if (!isNew) return
+    const distance = ({time}) => Math.abs(time - place.pointer)
+    const near = corrections.toSorted((a, b) => distance(a) - distance(b)).slice(0, MOST_LISTED)
+    element("saved").hidden = !near.length
+    element("made").replaceChildren(...near.sort((a, b) => a.time - b.time).map((one) => this.item(one)))
   }
 
-  show(state) {
-    this.state = state
-    element("undo").hidden = !state.can_undo
-    element("saved").hidden = !state.corrections.length
-    element("made").replaceChildren(...state.corrections.map(({part, index, time, text}) => {
-      const [item, link, button] = ["li", "a", "button"].map((tag) => document.createElement(tag))
-      Object.assign(link, {textContent: text, href: "#"})
-      link.addEventListener("click", (event) => {
-        event.preventDefault()
-        this.onPick(time)
-      })
-      Object.assign(button, {textContent: "×", title: "Remove this correction"})
-      button.addEventListener("click", () => this.send({action: "remove", part, index}))
-      item.append(link, button)
-      return item
-    }))
-    this.label()
-  }
-
-  pointAt(time) {
-    this.pointer = time
-    this.label()
-  }
-
-  label() {
-    const name = (id, at, words) => {
-      element(id).disabled = at < 0 || !this.state.is_whole || this.pointer === undefined
-      element(id).textContent = words.replace("#", at < 0 ? "" : at + 1)
-    }
-    name("move-start", this.following, "Start episode # here")
-    name("move-end", this.preceding, "End episode # here")
-    name("reject", this.current, "Reject episode #")
-    element("leave-out").textContent = `Leave out ${this.from === null ? "from" : "up to"} here`
+  item({part, index, time, text}) {
+    const link = made("a", {textContent: text, href: "#"})
+    link.addEventListener("click", (event) => {
+      event.preventDefault()
+      this.onPick(time)
+    })
+    const button = made("button", {textContent: "×", title: "Remove this correction"})
+    button.addEventListener("click", () => this.send({action: "remove", part, index}))
+    const item = made("li")
+    item.append(link, button)
+    return item
   }
 }
+
+// The second click of a double click would correct whatever the first has brought up.
+addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("#review, #corrections")) return
+  if (!event.target.closest("button")) return
+  event.preventDefault()
+  event.stopPropagation()
+}, {capture: true})

@@ -1,101 +1,96 @@
 """What the viewer keeps of a recording's analysis. One thread writes it, and the server reads."""
 
-import math
-import threading
-from bisect import bisect_left
+import tempfile
+import time
+from typing import NamedTuple
 
 import numpy as np
 
 from rtaf.batch import Batch, Table
-from rtaf.events import EpisodeEnd, EpisodeStart, Gap, Mark, Rhythm
+from rtaf.events import Gap
 from rtaf.sinks import Context, Sink
-from rtaf.stages.timing import HOP_S
-from rtaf.summary.hindsight import SETTLING_UPDATES, in_hindsight
-from rtaf.summary.plan import Span
-from rtaf.views.settling import Settling
-from rtaf.views.trend import WHOLE_COLUMNS, Columns, WholeTrend
-from rtaf.views.viewer.pages import Pages
+from rtaf.summary import Summary
+from rtaf.summary.rows import Stretch
+from rtaf.summary.timeline import Timeline
 
-Episode = tuple[float, float, str]
+# While the analysis runs, the page is given what is new this often.
+_SHARED_S = 0.5
 
-# Up to this length a trend is made afresh from the updates; a longer one is cut from the whole.
-_DETAILED_S = 6 * 3600
-_DETAILED_COLUMNS = 2048
-# Hindsight looks this far ahead for a verdict.
-_AHEAD_S = SETTLING_UPDATES * HOP_S
+
+class Shelf:
+    """An array that grows in a temporary file, so that memory need not hold it."""
+
+    def __init__(self, empty: Table) -> None:
+        self._file = tempfile.TemporaryFile(prefix="rtaf-")  # noqa: SIM115
+        self._empty, self._count = empty, 0
+
+    def add(self, rows: Table) -> None:
+        if len(rows):
+            self._file.write(rows.tobytes())
+            self._empty, self._count = rows[:0].copy(), self._count + len(rows)
+
+    def so_far(self) -> Table:
+        if not self._count:
+            return self._empty
+        self._file.flush()
+        shape = self._count, *self._empty.shape[1:]
+        return np.asarray(np.memmap(self._file, self._empty.dtype, "r", shape=shape))
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Found(NamedTuple):
+    """The analysis up to some time, before any correction."""
+
+    timeline: Timeline
+    spectra: Table
+    """One for each row of the timeline."""
+    beats: Table
+    hops: Table
+    """The `time` and `lead` of each update."""
+    verdicts: Table
+    gaps: list[Gap]
+    is_whole: bool
 
 
 class Log(Sink):
     def __init__(self) -> None:
         self.assume_af = False
-        self.done = 0.0
-        """Seconds of the recording that have been analysed."""
-        self.is_whole = False
-        self._lock = threading.Lock()
-        self._pages = Pages()
-        self._trend = WholeTrend(WHOLE_COLUMNS, HOP_S)
-        self._episodes: list[Episode] = []
-        self._open: float | None = None
-        self._gaps: list[Span] = []
-        self._marks: list[Mark] = []
+        none, self._summary, self._shared_at = Batch(), Summary(), 0.0
+        tables = *Stretch(), none.beats, _hops(none.updates), none.verdicts
+        self._shelves = [Shelf(empty) for empty in tables]
+        self._share()
 
     def open(self, context: Context) -> None:
-        self.assume_af = context.settings.assume_af
-        self._settling = Settling(context.summary)
+        self._summary, self.assume_af = context.summary, context.settings.assume_af
 
     def write(self, batch: Batch) -> None:
-        with self._lock:
-            self._pages.add(batch)
-            self._trend.add(self._settling.add(batch))
-            for _, event in batch.others:
-                if isinstance(event, EpisodeStart):
-                    self._open = event.time
-                elif isinstance(event, EpisodeEnd) and self._open is not None:
-                    self._episodes.append((self._open, event.time, event.rhythm))
-                    self._open = None
-                elif isinstance(event, Gap):
-                    self._gaps.append((event.time, event.time + event.duration))
-                elif isinstance(event, Mark):
-                    self._marks.append(event)
-            if len(batch.updates):
-                self.done = float(batch.updates["time"][-1])
+        self._add(*self._summary.new, batch.beats, _hops(batch.updates), batch.verdicts)
+        if time.monotonic() > self._shared_at + _SHARED_S:
+            self._share()
 
     def close(self) -> None:
-        with self._lock:
-            self._trend.add(self._settling.finish())
-            self.is_whole = True
+        self._add(*self._summary.rest)
+        self._share(is_whole=True)
 
     def discard(self) -> None:
-        """Free the temporary file, which outlives the analysis."""
-        self._pages.close()
+        """Free the temporary files, which outlive the analysis."""
+        for shelf in self._shelves:
+            shelf.close()
 
-    def events(self) -> tuple[list[Episode], list[Span], list[Mark]]:
-        """The episodes, gaps and marks. An episode that is open reaches as far as is `done`."""
-        with self._lock:
-            running = [] if self._open is None else [(self._open, self.done, Rhythm.AF.value)]
-            return [*self._episodes, *running], list(self._gaps), list(self._marks)
+    def _add(self, *tables: Table) -> None:
+        for shelf, rows in zip(self._shelves, tables, strict=False):
+            shelf.add(rows)
 
-    def between(self, start: float, end: float) -> tuple[Batch, Table]:
-        """A stretch as it was reported, with beats up to its end, and its updates in hindsight."""
-        with self._lock:
-            batch = self._pages.between(start, end + _AHEAD_S)
-            first, stop = (bisect_left(self._episodes, (at,)) for at in (start, end + _AHEAD_S))
-            spans = [episode[:2] for episode in self._episodes[max(first - 1, 0) : stop]]
-            spans += [] if self._open is None else [(self._open, math.inf)]
-        rows = slice(np.searchsorted(batch.updates["time"], end, "right"))
-        seen = in_hindsight(batch.updates, spans)[rows]
-        beats = batch.beats[batch.beats["time"] <= end]
-        return Batch(beats, batch.updates[rows], wide_spectra=batch.wide_spectra[rows]), seen
+    def _share(self, is_whole: bool = False) -> None:
+        rows, spectra, beats, hops, verdicts = (shelf.so_far() for shelf in self._shelves)
+        summary, self._shared_at = self._summary, time.monotonic()
+        done = summary.duration if is_whole else float(rows["time"][-1]) if len(rows) else 0.0
+        published = None if summary.method == "auto" else spectra
+        timeline = Timeline(rows, summary.episodes_so_far, done, published)
+        self.found = Found(timeline, spectra, beats, hops, verdicts, list(summary.gaps), is_whole)
 
-    def trend(self, start: float, end: float) -> Columns:
-        """In hindsight, and as finely as the length allows."""
-        if end - start > _DETAILED_S:
-            with self._lock:
-                whole = self._trend.columns()
-            first, stop = int(start // whole.width), math.ceil(end / whole.width)
-            return Columns(first * whole.width, whole.width, whole.sums[first:stop])
-        start = HOP_S * (start // HOP_S)
-        batch, seen = self.between(start, end)
-        trend = WholeTrend(_DETAILED_COLUMNS, HOP_S, start)
-        trend.add(Batch(updates=seen, wide_spectra=batch.wide_spectra))
-        return trend.columns()
+
+def _hops(updates: Table) -> Table:
+    return updates[["time", "lead"]].astype([("time", "f8"), ("lead", updates.dtype["lead"])])

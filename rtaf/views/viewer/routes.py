@@ -1,19 +1,48 @@
 """The viewer's HTTP interface. It is private to the page, and may change with any release."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rtaf.errors import InputError, RtafError
 from rtaf.safe.text import printable
-from rtaf.views.viewer.editor import PARTS
-from rtaf.views.viewer.log import Episode
+from rtaf.summary.plan import Span
+from rtaf.views.outputs import REPORT
+from rtaf.views.viewer.editor import Edit
 from rtaf.views.viewer.reading import Reading
+from rtaf.views.viewer.typed import typed_times
 from rtaf.views.web.guards import LONGEST_NOTE, Guarded
 from rtaf.views.wording import sentence_case
 
 
 class _Route(Guarded):
+    """Answers only while the signal is the one that was analysed, and the page is of that."""
+
     site: Reading
+
+    def get(self) -> None:
+        with self._checked():
+            answer = self.answer()
+        self.reply(answer)
+
+    def answer(self) -> object:
+        raise self.refusal(405, "This must be posted.")
+
+    @contextmanager
+    def _checked(self) -> Iterator[None]:
+        if self.query("analysis") not in ("", self.site.analysis):
+            raise self.refusal(410, "rtaf now shows another analysis. Load the page again.")
+        try:
+            self.site.watch.check()
+            self.site.editor.refresh()
+            yield
+            self.site.watch.check()
+        except (RtafError, OSError) as error:
+            # A path keeps its case.
+            said = printable(str(error))
+            said = sentence_case(said) if said.partition(" ")[0].isalpha() else said
+            raise self.refusal(409, f"{said}.") from None
 
     def time(self, given: Any) -> float:
         """Seconds, brought within the recording."""
@@ -24,71 +53,115 @@ class _Route(Guarded):
             pass
         raise self.refusal(400, "A time must be a number of seconds.")
 
+    def times(self, *names: str) -> list[float]:
+        return [self.time(self.query(name)) for name in names]
+
 
 class _State(_Route):
-    def get(self) -> None:
-        self.reply(self.site.state())
+    def answer(self) -> object:
+        return None if self.query("stamp") == self.site.stamp else self.site.state()
 
 
 class _Trend(_Route):
-    def get(self) -> None:
-        start, end = sorted(self.time(self.query(name)) for name in ("start", "end"))
-        self.reply(self.site.trend(start, end))
+    def answer(self) -> object:
+        return self.site.trend(*sorted(self.times("start", "end")))
 
 
 class _Moment(_Route):
+    def answer(self) -> object:
+        times, found = self.times("time", *["at"] * bool(self.query("at"))), self.site.review.found
+        # Until the first results the kernels may be compiling, and a replay would wait for that.
+        return self.site.moment(*times) if len(found.hops) or found.is_whole else None
+
+
+class _About(_Route):
+    def answer(self) -> object:
+        review = self.site.review
+        return review.about(review.item(*self.times("start", "end")), self.site.clock)
+
+
+class _Time(_Route):
+    def answer(self) -> object:
+        site = self.site
+        return typed_times(self.query("text")[:100], site.clock, site.duration, *self.times("near"))
+
+
+class _Report(_Route):
     def get(self) -> None:
-        time = self.time(self.query("time"))
-        if not self.site.has_begun:
-            return self.reply(None)
-        try:
-            self.reply(self.site.moment(time))
-        except (RtafError, OSError) as error:
-            raise self.refusal(409, printable(f"The recording cannot be read: {error}")) from None
+        report = self.site.saving.folder / REPORT
+        if not self.site.saving.is_saved or not report.is_file():
+            raise self.refusal(404, "No report has been saved.")
+        # The report states the rest of its own policy.
+        self.set_header("Content-Security-Policy", "frame-ancestors 'none'")
+        self.write(report.read_bytes())
+
+    def post(self) -> None:
+        self.json_body()
+        with self._checked():
+            self.site.saving.start(self.site.editor.token)
+        self.reply(None)
 
 
 class _Correct(_Route):
     def post(self) -> None:
-        request = self.json_body()
-        try:
-            # An episode or a correction is named by its place in a list, which must be today's.
-            if request["changes"] != self.site.editor.changes:
-                raise self.refusal(409, "The corrections were changed elsewhere. Try again.")
-            self._apply(request)
-        except (RtafError, OSError) as error:
-            raise self.refusal(409, f"{sentence_case(printable(str(error)))}.") from None
-        except (TypeError, LookupError, AttributeError):
-            raise self.refusal(400, "This is no correction.") from None
-        self.reply(self.site.state())
+        request, editor = self.json_body(), self.site.editor
+        with self._checked():
+            try:
+                # An edit says itself what it needs, so it can be taken back whatever came since.
+                if request["action"] != "revert" and request["changes"] != editor.token:
+                    raise InputError("the corrections were changed elsewhere; look, and try again")
+                edit = self._apply(request)
+            except (TypeError, LookupError, AttributeError, ValueError) as error:
+                if isinstance(error, RtafError):
+                    raise
+                raise self.refusal(400, "This is no correction.") from None
+        if self.query("analysis"):
+            return self.reply({"edit": edit})
+        if edit and request["action"] != "undo":
+            editor.unclaimed.append(edit)
+        self.reply({**self.site.state(), "edit": edit})
 
-    def _apply(self, request: dict[str, Any]) -> None:
+    def _apply(self, request: dict[str, Any]) -> Edit | None:
         editor = self.site.editor
         match request["action"]:
+            case "confirm":
+                return editor.confirm(self._item(request))
             case "reject":
-                editor.reject(self._episode(request))
+                return editor.reject(self._item(request))
+            case "add":
+                span = self._item(request) if "span" in request else self._span(request)
+                return editor.add(span, request["rhythm"])
             case "move":
-                editor.move(self._episode(request), self._span(request))
+                old = self._item(request)
+                return editor.move(old, self._span(request), self.site.review.edge_rhythms(old))
             case "leave out":
-                editor.leave_out(self._span(request))
+                return editor.leave_out(self._span(request))
             case "mark":
                 if len(note := request["note"].strip()) > LONGEST_NOTE:
                     raise InputError(f"a note may have {LONGEST_NOTE} characters at most")
-                editor.mark(self.time(request["time"]), printable(note))
-            case "remove" if request["part"] in PARTS:
-                editor.remove(
-                    request["part"], getattr(editor.saved, request["part"])[request["index"]]
+                return editor.mark(self.time(request["time"]), printable(note))
+            case "remove":
+                return editor.remove(request["part"], request["index"])
+            case "revert":
+                sides = request["edit"]
+                return editor.revert(
+                    Edit(*([(p, i, tuple(e)) for p, i, e in one] for one in sides))
                 )
             case "undo":
-                editor.undo()
-            case _:
-                raise KeyError
+                if not (editor.unclaimed and (edit := editor.revert(editor.unclaimed.pop()))):
+                    raise InputError("there is nothing to undo")
+                return edit
+        raise KeyError
 
-    def _episode(self, request: dict[str, Any]) -> Episode:
-        if not self.site.is_whole:
+    def _item(self, request: dict[str, Any]) -> Span:
+        """Named by its span. A place in the list will do too, since the state has been checked."""
+        review = self.site.review
+        if not review.found.is_whole:
             raise InputError("episodes can be corrected once the analysis is done")
-        return self.site.episodes[request["episode"]]
+        span = request.get("span") or review.episodes[["start", "end"]].tolist()[request["episode"]]
+        return review.item(*span)[:2]
 
-    def _span(self, request: dict[str, Any]) -> tuple[float, float]:
+    def _span(self, request: dict[str, Any]) -> Span:
         return self.time(request["start"]), self.time(request["end"])
 
 
@@ -96,5 +169,8 @@ ROUTES: dict[str, type[Guarded]] = {
     "/state": _State,
     "/trend": _Trend,
     "/moment": _Moment,
+    "/about": _About,
+    "/time": _Time,
     "/correct": _Correct,
+    "/report": _Report,
 }

@@ -21,8 +21,8 @@ def unpack(item):
 class Client:
     """Asks a viewer what its page would."""
 
-    def __init__(self, url):
-        self.url = url
+    def __init__(self, url, stop=None):
+        self.url, self.port, self.stop = url, urlsplit(url).port, stop
 
     def ask(self, path, body=None, **headers):
         headers = {"Content-Type": "application/json", **headers}
@@ -39,6 +39,9 @@ class Client:
     def correct(self, action, **fields):
         request = {"action": action, "changes": self.get("/state")["changes"], **fields}
         return self.ask("/correct", json.dumps(request))
+
+    def reviews(self, queue="episodes"):
+        return [item[3] for item in self.get("/state")["queues"][queue]]
 
     def episodes(self):
         state = self.get("/state")
@@ -57,6 +60,20 @@ def ecg():
 
 
 @pytest.fixture
+def record(tmp_path):
+    """Writes two leads at 250 Hz as the WFDB record `day`, and gives its header."""
+
+    def write(samples):
+        np.rint(1000 * samples).astype("<i2").tofile(tmp_path / "day.dat")
+        leads = [f"day.dat 16 1000/mV 16 0 0 0 0 {lead}" for lead in ("II", "V1")]
+        header = tmp_path / "day.hea"
+        header.write_text("\n".join([f"day 2 250 {len(samples)} 23:50:00 09/03/2026", *leads, ""]))
+        return header
+
+    return write
+
+
+@pytest.fixture
 def saved(tmp_path):
     return tmp_path / "corrections.json"
 
@@ -66,11 +83,12 @@ def view(ecg, saved):
     """Starts a viewer, by default of `ecg`, and gives its `Client`."""
     with ExitStack() as stack:
 
-        def start(source=None, analysed=True, **reading):
+        def start(source=None, analysed=True, port=0, method="auto", arguments=(), **reading):
             source = source or open_source(ecg, fs=250, **{"leads": ["II", "V1"], **reading})
-            viewer = stack.enter_context(Viewer(source, saved))
+            running = stack.enter_context(ExitStack())
+            viewer = running.enter_context(Viewer(source, saved, port, arguments))
             if analysed:
-                run(source, Settings(), [viewer.sink])
-            return Client(viewer.url)
+                run(source, Settings(method), [viewer.sink])
+            return Client(viewer.url, running.close)
 
         yield start

@@ -25,10 +25,10 @@ def peaks(*hertz):
 )
 def test_a_rival_that_is_a_harmonic_is_called_one(other, second, words):
     update = replace(FLUTTER, second_frequency=second)
-    assert dict(verdict(update, update, peaks(5.0, other))["facts"])["Rival peak"] == words
+    assert dict(verdict(update, peaks(5.0, other))["facts"])["Rival peak"] == words
 
 
 def test_only_flutter_comes_with_a_caution_about_the_residual():
     af = replace(FLUTTER, rhythm="af")
-    assert "judge them in the ECG" in verdict(FLUTTER, FLUTTER, peaks(5.0))["notes"][0]
-    assert verdict(af, af, peaks(5.0))["notes"] == []
+    assert "judge them in the ECG" in verdict(FLUTTER, peaks(5.0))["notes"][0]
+    assert verdict(af, peaks(5.0))["notes"] == []

@@ -1,6 +1,7 @@
 """The viewer, through the requests that its page makes."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -15,7 +16,10 @@ import rtaf
 from rtaf import InputError
 from rtaf.sources import open_source
 from rtaf.sources.array import ArraySource
+from rtaf.stages.rhythm import explained
 from rtaf.study.corrections import Corrections
+from rtaf.views.viewer import Viewer
+from tests.views.viewer.conftest import Client
 
 
 def millivolts(row):
@@ -25,21 +29,24 @@ def millivolts(row):
 def test_a_moment_shows_the_number_that_analyze_gives_and_the_signal_behind_it(view, ecg):
     viewer, result = view(), rtaf.analyze(ecg, 250)
     whole = rtaf.Engine(250, 2, signals=True).feed(ecg)
-    given = result.updates[np.isfinite(result.updates["frequency"])]
-    for update in given[[20, 100, 300, -60]]:
+    given = result.timeline[np.isfinite(result.timeline["frequency"])]
+    for row in given[[20, 100, 300, -60]]:
+        update = whole.updates[whole.updates["time"] == row["time"] + 5.625][0]
         moment = viewer.get(f"/moment?time={update['time'] + 0.3}")
         assert moment["time"] == update["time"]
-        assert moment["hertz"] == f"{update['frequency']:.1f}"
-        assert moment["spectrum"]["peak"]["hertz"] == [update["frequency"]]
+        assert moment["hertz"] == f"{row['frequency']:.1f}"
+        assert moment["spectrum"]["peak"]["hertz"] == [row["frequency"]]
+        aside = viewer.get(f"/moment?time={update['time'] + 3}&at={row['time'] + 0.3}")
+        assert aside["spectrum"]["peak"] == moment["spectrum"]["peak"]
         reported = whole.wide_spectra[whole.updates["time"] == update["time"]][0]
-        np.testing.assert_allclose(
-            moment["spectrum"]["curve"]["power"], reported / reported.max(), atol=0.005
-        )
-
         curve = moment["spectrum"]["curve"]
-        assert curve["hertz"][curve["outline"].argmax()] == pytest.approx(
-            update["frequency"], abs=0.1
-        )
+        np.testing.assert_allclose(curve["power"], reported / reported.max(), atol=0.005)
+        top = curve["hertz"][curve["outline"].argmax()]
+        assert top == pytest.approx(update["frequency"], abs=0.1)
+
+        why = explained(whole.verdicts[whole.updates["time"] == update["time"]][0])
+        assert {*moment["chances"]} == {f"{k} {p:.0%}" for k, p in why.probabilities.items()}
+        assert [clue.lower() for clue in moment["clues"]] == [clue.lower() for clue in why.clues]
 
         rows, end = moment["sheet"]["rows"], round(200 * update["time"])
         assert [row["name"] for row in rows] == ["II", "V1", "II without QRST", "V1 without QRST"]
@@ -119,7 +126,7 @@ def test_the_page_is_served_before_the_analysis(view):
     assert len(viewer.get("/trend?start=0&end=1800")["data"]["trend"]["time"]) == 0
 
 
-def test_corrections_are_saved_shown_and_undone(view, saved):
+def test_the_requests_of_the_released_page_still_correct_and_undo(view, saved):
     viewer = view()
     first, second = viewer.episodes()
     assert not saved.exists()
@@ -130,15 +137,15 @@ def test_corrections_are_saved_shown_and_undone(view, saved):
     assert viewer.correct("mark", time=600, note=" drug\x1b ")[0] == 200
 
     made = Corrections.read(saved)
-    assert made.episodes([first, second]) == [(1150, 1400, "af")]
     assert made.excluded == ((1300, 1320),)
     assert made.marks[0][0] == 600 and made.marks[0][1].isprintable()
     assert viewer.episodes() == view().episodes() == [(1150, 1400)]
-    titles = {300: "Rejected", 1170: "Added", 1310: "Left out", 1450: "Rejected"}
-    assert {at: viewer.get(f"/moment?time={at}")["title"] for at in titles} == titles
+    said = {at: viewer.get(f"/moment?time={at}") for at in (300, 1170, 1315, 1450)}
+    titles = [said[at]["title"] for at in (300, 1315, 1450)]
+    assert titles == ["Rejected", "Left out", "Rejected"] and said[1170]["rhythm"][0] == "AF"
     trend = viewer.get("/trend?start=0&end=1800")["data"]["trend"]
     times = trend["time"][np.isfinite(trend["frequency"])]
-    assert times.min() > 1200 and times.max() < 1400 and not any((times > 1300) & (times < 1320))
+    assert times.min() > 1150 and times.max() < 1400 and not any((times > 1300) & (times < 1320))
 
     assert viewer.correct("remove", part="rejected", index=0)[0] == 200
     assert viewer.episodes()[0] == first
@@ -146,6 +153,94 @@ def test_corrections_are_saved_shown_and_undone(view, saved):
         assert viewer.correct("undo")[0] == 200
     assert viewer.episodes() == [first, second]
     assert viewer.correct("undo")[0] == 409
+
+
+def test_a_review_keeps_what_was_rejected_and_can_take_it_back(view):
+    viewer = view()
+    first, second = viewer.episodes()
+    viewer.correct("reject", span=first)
+    viewer.correct("confirm", span=second)
+    viewer.correct("add", start=800, end=860, rhythm="flutter")
+    assert viewer.reviews() == ["rejected", "added", "confirmed"]
+    assert viewer.get("/about?start=800&end=860")["title"] == "Episode 1: flutter, 1 min"
+    viewer.correct("confirm", span=first)
+    viewer.correct("move", span=(800, 860), start=790, end=850)
+    viewer.correct("add", span=second, rhythm="flutter")
+    assert viewer.reviews() == ["confirmed", "added", "added"]
+    kinds = [words.split()[2] for _, words in viewer.get("/state")["episodes"]]
+    assert kinds == ["AF,", "flutter,", "flutter,"]
+    assert viewer.get("/moment?time=800")["rhythm"][0] == "Flutter"
+
+
+def test_unclear_stretches_are_reviewed_too(saved, ecg, feed):
+    with Viewer(open_source(ecg, fs=250, duration=500), saved) as served:
+        fed = feed(served.sink)
+        for count, status in [(60, "no AF"), (40, "rhythm unclear")] * 4:
+            fed.send(count, status=status)
+        served.sink.close()
+        viewer = Client(served.url)
+        spans = [item[:2] for item in viewer.get("/state")["queues"]["unclear"]]
+        assert np.diff(spans[:3]) == pytest.approx(50)
+        viewer.correct("confirm", span=spans[0])
+        viewer.correct("reject", span=spans[1])
+        viewer.correct("add", span=spans[2], rhythm="af")
+        assert viewer.reviews("unclear") == ["confirmed", "rejected", "added", ""]
+        assert viewer.episodes() == [tuple(spans[2])]
+
+
+@pytest.mark.parametrize("method", ["auto", "lomb"])
+def test_the_figures_are_those_of_analyze(view, ecg, saved, method):
+    viewer = view(method=method, duration=700)
+    viewer.correct("move", episode=0, start=330, end=560)
+    result = rtaf.analyze(ecg, 250, method=method, duration=700, corrections=saved)
+    said = viewer.get("/state")["figures"]
+    assert said.startswith(f"AF burden {result.af_burden:.1%}")
+    assert said.endswith(f"{result.frequency:.2f} Hz")
+
+
+def test_a_correction_on_a_stale_state_is_refused_even_after_a_restart(view, saved):
+    viewer = view()
+    stale, (first, second) = viewer.get("/state")["changes"], viewer.episodes()
+    viewer.correct("reject", span=first)
+    viewer = view()
+    assert viewer.correct("reject", episode=0, changes=stale)[0] == 409
+    assert viewer.correct("reject", span=(second[0], second[1] - 1))[0] == 409
+    assert viewer.episodes() == [second]
+
+
+def test_an_edit_is_not_taken_back_over_a_later_one(view, saved):
+    viewer = view(duration=100)
+    edit = json.loads(viewer.correct("add", start=10, end=40, rhythm="af")[1])["edit"]
+    viewer.correct("add", span=(10, 40), rhythm="flutter")
+    assert json.loads(viewer.correct("revert", edit=edit)[1])["edit"] is None
+    assert Corrections.read(saved).added == ((10, 40, "flutter"),)
+
+
+@pytest.mark.parametrize("how", ["replaced", "with its date kept", "in one place", "deleted"])
+def test_nothing_is_shown_or_saved_once_the_signal_file_has_changed(view, ecg, record, saved, how):
+    header = record(ecg[:10_000])
+    viewer, signal = view(open_source(header)), header.with_suffix(".dat")
+    before, content = signal.stat(), signal.read_bytes()
+    if how == "deleted":
+        signal.unlink()
+    else:
+        signal.write_bytes(b"ab" + content[2:] if how == "in one place" else content[::-1])
+        later = 10**9 * (how != "with its date kept")
+        os.utime(signal, ns=(before.st_atime_ns, before.st_mtime_ns + later))
+    mark = json.dumps({"action": "mark", "changes": 0, "time": 1, "note": ""})
+    for request in (["/state"], ["/moment?time=20"], ["/trend?start=0&end=9"], ["/correct", mark]):
+        status, text = viewer.ask(*request)
+        assert status == 409 and ("cannot be read" if how == "deleted" else "has changed") in text
+    assert not saved.exists()
+
+
+def test_another_patient_of_the_same_name_gets_none_of_the_corrections(view, ecg, record, saved):
+    view(open_source(record(ecg[:10_000]))).correct("mark", time=1, note="x")
+    header = record(ecg[10_000:20_000])
+    with pytest.raises(InputError, match="another signal"):
+        view(open_source(header))
+    with pytest.raises(InputError, match="another signal"):
+        rtaf.analyze(header, corrections=saved)
 
 
 def test_corrections_count_from_the_start_of_the_whole_recording(view, saved):
@@ -161,8 +256,9 @@ def test_two_viewers_lose_none_of_each_other_s_corrections(view, saved):
     one, other = view(duration=20), view(duration=20)
     one.correct("mark", time=1, note="one")
     other.correct("mark", time=2, note="other")
-    assert one.correct("undo")[0] == 409
-    assert Corrections.read(saved).marks == ((1, "one"), (2, "other"))
+    assert len(one.get("/state")["marks"]) == 2
+    assert [one.correct("undo")[0] for _ in range(2)] == [200, 409]
+    assert Corrections.read(saved).marks == ((2, "other"),)
 
 
 def test_a_file_that_is_not_this_recording_s_is_refused_and_kept(view, saved):
@@ -187,6 +283,12 @@ def test_bad_requests_change_nothing(view, saved):
         viewer.correct("mark", time=1, note=None),
         viewer.correct("remove", part="recording", index=0),
         viewer.correct("format"),
+        viewer.correct("confirm", span=[1]),
+        viewer.correct("add", start=1, end=9, rhythm="vt"),
+        viewer.correct("revert", edit=[[["added", 0, [9, 1]]], []]),
+        viewer.correct("revert", edit=[[[]], []]),
+        viewer.ask("/about?start=1&end=2"),
+        viewer.ask("/time?text=soon&near=0"),
         viewer.ask("/correct", "[]"),
         viewer.ask("/correct", "{"),
         viewer.ask("/moment?time=nan"),
