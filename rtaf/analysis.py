@@ -134,7 +134,7 @@ class Result:
         if mark is None:
             raise SettingsError(marks.not_found(self.summary.marks, str(at)))
         found = change(self._rows, *plan.windows(mark.time, self.duration))
-        return with_conversion(found, mark.time, self.summary.episodes_so_far)
+        return with_conversion(found, mark.time, self.summary.episodes_so_far, self.duration)
 
     def with_clock(self, table: Table) -> Table:
         """One of the tables, with clock times added as in its CSV file, if the start is known."""

@@ -47,7 +47,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(printable(f"{top / SUMMARY} is damaged: {fault}")) from None
-    if len(beats) != summary.beat_count or len(updates) != summary.statuses.total():
+    counted = (summary.beat_count, summary.statuses.total())
+    if (len(beats), len(updates)) != counted or len(summary.rest.rows) < len(updates):
         raise InputError(printable(f"the tables in {top} are cut short, or of another analysis"))
     version = str(document.get("rtaf_version"))
     return replace(

@@ -150,7 +150,7 @@ class Builder:
         said = codes.rows_of(hops.updates)
         edges = np.ravel([one[:2] for one in self.found])
         places = edges.searchsorted(said["time"], "right")
-        read = _readable(said)
+        read = (own := _own_statuses(said)) == OK
         early, late = _windows(places, read)
         rows = said[late]
         rows["time"], rows["rhythm"] = said["time"], np.where(read, UNCLEAR, UNREAD)
@@ -159,12 +159,10 @@ class Builder:
 
         kind, denied, chance = _backward_pass(hops, said)
         rows["af_probability"] = np.where(read, chance[late], np.nan)
-        rows["heart_rate"] = np.where(read, rows["heart_rate"], np.nan).round(1)
+        rated = read | (self.count < WINDOW_HOPS)
+        rows["heart_rate"] = np.where(rated, rows["heart_rate"], np.nan).round(1)
         self._read_peaks(rows, hops, said, early, late)
-        unread = np.where(said["status"] == codes.NO_SIGNAL, codes.NO_SIGNAL, codes.NOISE)
-        too_few = self.count < WINDOW_HOPS and (unread == codes.NOISE)
-        unread = np.where(too_few, codes.WARMING_UP, unread)
-        rows["peak_status"] = np.where(read, rows["peak_status"], unread)
+        rows["peak_status"] = np.where(read, rows["peak_status"], own)
         rows["interference"] *= read
 
         given = slice(first, first + count)
@@ -220,13 +218,16 @@ def _spectra(batch: Batch) -> Table:
     return spectra
 
 
-def _readable(said: Table) -> Table:
-    """A row from before the first whole window can be read if that window could."""
+def _own_statuses(said: Table) -> Table:
+    """OK where a row can be read, and else why not. The first whole window decides for its rows."""
     status, rows = said["status"], np.arange(len(said))
     filling = status == codes.WARMING_UP
     following = np.minimum.accumulate(np.where(filling, len(said), rows)[::-1])[::-1]
-    judged = np.append(is_judged(status), False)[following] & (following - rows < WINDOW_HOPS)
-    return np.asarray(np.where(filling, judged, said["rhythm"] != UNREAD))
+    whole = np.append(status, codes.NO_SIGNAL)[following]
+    whole[(whole == codes.NO_SIGNAL) | (following - rows >= WINDOW_HOPS)] = codes.WARMING_UP
+    lacking = np.where(status == codes.NO_SIGNAL, status, codes.NOISE)
+    own = np.where(said["rhythm"] == UNREAD, lacking, OK)
+    return np.where(filling, np.where(is_judged(whole), OK, whole), own)
 
 
 def _windows(places: Table, read: Table) -> Table:

@@ -118,12 +118,15 @@ def _count(groups: list[_Blocks]) -> int:
     return sum(len(group.times) for group in groups)
 
 
-def with_conversion(found: Change, time: float, episodes: Table) -> Change:
+def with_conversion(
+    found: Change, time: float, episodes: Table, duration: float = math.inf
+) -> Change:
     """AF that was under way at a mark has converted where it is first seen to end, for a while."""
     later = episodes[episodes["end"] > time]
     if not len(later) or later["start"][0] > time:
         return found
     free = np.append(later["start"][1:], np.inf) - later["end"] >= _CONVERTED_S
+    free &= later["end"] < duration - HOP_S
     ends = later["end"][np.isin(later["end_reason"], SEEN_ENDS) & free]
     return replace(found, conversion=float(ends[0]) - time) if len(ends) else found
 
@@ -202,7 +205,7 @@ class Changes:
     def so_far(self, recent: Table, duration: float, episodes: Table) -> list[tuple[Mark, Change]]:
         """With the windows that are still open cut at `duration`."""
         found = self._done + self._at(self._waiting, joined([self._held, recent]), duration)
-        found = [(mark, with_conversion(one, mark.time, episodes)) for mark, one in found]
+        found = [(mark, with_conversion(one, mark.time, episodes, duration)) for mark, one in found]
         return sorted(found, key=lambda pair: pair[0].time)
 
     def _at(self, marks: list[Mark], held: Table, duration: float) -> list[tuple[Mark, Change]]:

@@ -42,10 +42,10 @@ def followed(peaks: Table, spectra: Table, clean: Table) -> tuple[Table, Table]:
     guesses[0, ~apart] = np.nan
     bells = np.nan_to_num(1 - ((WIDE_FREQUENCIES - guesses[..., None]) / _PEAK_HZ) ** 2).clip(0)
     excess = bells * (spectra[rows] - 1).clip(0)
-    heights = 1 + excess.sum(axis=2) / np.maximum(bells.sum(axis=2), 1)
+    heights = excess.sum(axis=2) / np.maximum(bells.sum(axis=2), 1)
     best = (heights * [[1], [1], [_NEWER]]).argmax(axis=0), np.arange(len(rows))
     centres = (excess[best] * WIDE_FREQUENCIES).sum(axis=1) / (excess[best].sum(axis=1) + 1e-30)
-    moved = (heights[best] > _LEAST_PROMINENCE) & ~(np.abs(centres - hertz[rows]) < SAME_HZ / 2)
+    moved = (1 + heights[best] > _LEAST_PROMINENCE) & ~(np.abs(centres - hertz[rows]) < SAME_HZ / 2)
     moved &= best[0] > 0
     sure = np.where(np.isfinite(hertz), confidence, np.nan)
     vouched = np.minimum(*(_median_around(sure, side * _NEIGHBOURS) for side in (-1, 1)))

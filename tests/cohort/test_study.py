@@ -72,6 +72,15 @@ def test_the_mean_change_has_students_interval():
     assert math.isnan(mean_change([Row("p", change=1.0)]).low)
 
 
+def test_a_conversion_counts_with_its_time(treated, tmp_path):  # noqa: F811
+    header = treated(tmp_path / "p")
+    asked = {"episodes": [(0, 130)], "change_at": 100, "delay": 60, "reports": False}
+    (row,) = analyze_cohort(header, tmp_path / "out", **asked)
+    assert (row.mark_time, row.conversion) == (100, 30) and math.isnan(row.change)
+    said = str(mean_change([row, Row("q", change=-1.0, conversion=90.0)]))
+    assert said.endswith("2 converted, a median of 60 s after the mark")
+
+
 def test_the_page_sorts_filters_and_fits_a_phone(page, tmp_path):  # noqa: F811
     def row(name, hertz, analysable=100.0, **more):
         figures = {"af_burden": 0.5, "flutter_burden": 0.0, "unclear_time": 0.0, **more}

@@ -1,8 +1,13 @@
 import csv
+import hashlib
+import html
 import io
 import json
+import os
+import warnings
 from dataclasses import replace
 from datetime import UTC, datetime, time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +22,7 @@ from rtaf.session import Session
 from rtaf.settings import Settings
 from rtaf.sinks.annotations import AnnotationWriter
 from rtaf.sinks.folder import OutputFolder
+from rtaf.sinks.signal_file import write_signal
 from rtaf.sinks.tables import CsvTable, clock_times
 from rtaf.sources.base import SourceInfo
 from rtaf.sources.simulator import simulate
@@ -137,16 +143,13 @@ def test_clock_times_say_as_much_as_is_known():
 
 
 def test_a_failed_run_leaves_the_earlier_results_as_they_were(tmp_path):
-    def contents():
-        return {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-
     with Session(INFO, SETTINGS, [OutputFolder(tmp_path)]):
         pass
-    before = contents()
+    before = results(tmp_path)
     with pytest.raises(KeyboardInterrupt), Session(INFO, SETTINGS, [OutputFolder(tmp_path)]) as run:
         run.push(np.zeros((2000, 2)))
         raise KeyboardInterrupt
-    assert contents() == before
+    assert results(tmp_path) == before
     assert len(before) == 9
 
 
@@ -161,3 +164,66 @@ def test_a_bad_place_is_refused_before_any_work(tmp_path, folder, message):
     with pytest.raises(rtaf.SettingsError, match=message):
         session.__enter__()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["ECG"]
+
+
+def results(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("locked", ["report.html", "episodes.csv", "updates.csv", "summary.json"])
+def test_a_table_that_is_open_elsewhere_leaves_the_folder_whole(tmp_path, monkeypatch, locked):
+    ecg = simulate(12, 128).ecg
+    rtaf.analyze(ecg, 128, out=tmp_path)
+    before = results(tmp_path)
+
+    def guarded(real):
+        def call(*paths):
+            if locked in [Path(path).name for path in paths]:
+                raise PermissionError(13, "Access is denied", *map(str, paths[:1]))
+            return real(*paths)
+
+        return call
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    with pytest.raises(PermissionError, match=locked):
+        rtaf.analyze(ecg[::-1], 128, out=tmp_path)
+    assert results(tmp_path) == before
+
+
+def test_a_folder_holds_one_recording_with_its_checksum_warnings_and_label_files(tmp_path):
+    out, ecg = tmp_path / "out", simulate(30, 128).ecg
+    rtaf.analyze(ecg, 128, out=out)
+    assert list(json.loads((out / "summary.json").read_text())["checksum"]) == ["samples"]
+    (out / "mine.rtaf").touch()
+    (spans := tmp_path / "spans.csv").write_text("start,end\n0,5\n")
+    header = write_signal(tmp_path / "p", ecg, 128, ["II", "V1"])[0]
+    os.truncate(signal := header.with_suffix(".dat"), signal.stat().st_size // 2)
+    with warnings.catch_warnings(action="ignore"):
+        rtaf.analyze(rtaf.open_source(header), out=out, exclude=spans, marks=[(99, "late")])
+    assert sorted(path.name for path in out.glob("*.rtaf")) == ["mine.rtaf", "p.rtaf"]
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["checksum"] == {
+        path.name: f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
+        for path in (header, signal)
+    }
+    assert summary["study"]["files"] == {"exclude": "spans.csv"}
+    cut, late = summary["warnings"]
+    report = html.unescape((out / "report.html").read_text("utf-8"))
+    assert late in report and cut.removeprefix(f"{tmp_path}{os.sep}") in report
+    assert str(tmp_path) not in report
+
+
+def test_an_unreadable_span_is_closed_by_the_very_next_annotation(tmp_path):
+    truth = simulate(400, 128)
+    ecg = truth.ecg.copy()
+    ecg[100 * 128 : 220 * 128] = ecg[380 * 128 :] = np.nan
+    asked = {"beats": truth.beats, "episodes": [(0, 150)], "marks": [(160, "lead off")]}
+    result = rtaf.analyze(ecg, 128, out=tmp_path, **asked)
+    notes = wfdb.rdann(str(tmp_path / "array"), "rtaf")
+    symbols = np.array(notes.symbol)
+    opening = np.flatnonzero((symbols == "~") & (notes.subtype == -1))
+    assert set(symbols[opening + 1]) == {"~"} and not notes.subtype[opening + 1].any()
+    seconds = (notes.sample[opening + 1] - notes.sample[opening]).sum() / 128
+    assert seconds == pytest.approx(400 - result.summary.analysable_time, abs=4)
+    assert np.isin(symbols, list("NVQ")).sum() == len(result.beats)

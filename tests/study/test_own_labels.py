@@ -71,3 +71,44 @@ def test_corrections_change_only_what_they_name(patient, tmp_path):
     assert result.summary.as_dict()["study"]["corrected"]
     with pytest.raises(rtaf.InputError, match="corrects p, not array"):
         rtaf.analyze(np.zeros(999), 250, corrections=tmp_path / "c.json")
+
+
+def test_the_users_beats_keep_their_kinds(patient, tmp_path):
+    header, beats = patient
+    symbols = np.resize(list("NVAQ"), len(beats))
+    kinds = np.resize(["normal", "ectopic", "normal", "unknown"], len(beats))
+    notes = wfdb.Annotation("p", "atr", np.rint(beats * 128).astype(int), symbols.tolist())
+    result = rtaf.analyze(header, beats=notes, start=10, out=tmp_path)
+    assert result.beats["kind"].tolist() == kinds[notes.sample >= 1280].tolist()
+
+    text = (tmp_path / "beats.csv").read_text()
+    (edited := tmp_path / "edited.csv").write_text(text.replace("unknown", "Ectopic"))
+    again = rtaf.analyze(header, beats=edited, start=10).beats
+    assert again["kind"].tolist() == [k.replace("unknown", "ectopic") for k in result.beats["kind"]]
+    assert rtaf.analyze(header, beats=again, start=10).beats["kind"].tolist() == list(again["kind"])
+    edited.write_text(text.replace("unknown", "odd"))
+    with pytest.raises(rtaf.InputError, match=r"line \d: a beat is normal, ectopic"):
+        rtaf.analyze(header, beats=edited)
+
+
+def test_an_annotation_object_serves_like_its_file(patient):
+    header, _ = patient
+    notes = wfdb.rdann(str(header.with_suffix("")), "atr")
+    result = rtaf.analyze(header, episodes=notes, exclude=notes)
+    assert result.episodes[["start", "end", "end_reason"]].tolist() == [(70, 150, "user")]
+    assert result.gaps.tolist() == [(20, 20)]
+
+
+def test_sample_numbers_are_not_taken_for_seconds(patient):
+    header, beats = patient
+    with pytest.raises(rtaf.InputError, match=r"sample numbers.*beats=peaks / 128"):
+        rtaf.analyze(header, beats=np.rint(beats * 128).astype(int))
+
+
+def test_a_files_comment_is_tested_only_if_it_is_named(tmp_path):
+    header = write_signal(tmp_path / "p", simulate(30, 128).ecg, 128, ["II", "V1"])[0]
+    wfdb.wrann("p", "atr", np.array([1280]), ['"'], aux_note=["PSE"], write_dir=str(tmp_path))
+    for asked, tested in (({}, ["drug"]), ({"change_at": "pse"}, ["PSE", "drug"])):
+        result = rtaf.analyze(header, marks=[(20, "drug")], **asked)
+        assert result.marks["note"].tolist() == ["PSE", "drug"]
+        assert [mark.note for mark, _ in result.summary.changes] == tested

@@ -68,12 +68,13 @@ def test_the_brief_effect_of_adenosine_is_found(data):
         ([(0, 700, "termination")], 100),
         ([(0, 650, "termination"), (660, 700, "signal"), (800, 900, "termination")], 300),
         ([(0, 700, "unclear"), (800, 1200, "recording")], math.nan),
+        ([(0, 1200, "user")], math.nan),
         ([(0, 500, "termination"), (700, 800, "termination")], math.nan),
     ],
 )
 def test_a_conversion_is_an_end_that_was_seen_and_lasted(episodes, seconds):
     table = np.array(episodes, [("start", "f8"), ("end", "f8"), ("end_reason", "U11")])
-    found = with_conversion(change(wandering(0), BEFORE, AFTER), 600, table)
+    found = with_conversion(change(wandering(0), BEFORE, AFTER), 600, table, 1200)
     assert found.conversion == pytest.approx(seconds, nan_ok=True)
     assert ("converted" in found.note) == math.isfinite(seconds)
 

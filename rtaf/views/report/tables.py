@@ -10,7 +10,7 @@ from rtaf.safe.text import printable
 from rtaf.stages.timing import HOP_S
 from rtaf.summary import Summary
 from rtaf.summary.change import Change
-from rtaf.summary.rows import INTERFERENCE, NO_PEAK, NO_SIGNAL, UNREAD
+from rtaf.summary.rows import INTERFERENCE, NO_PEAK, NO_SIGNAL, UNREAD, WARMING_UP
 from rtaf.views.clock import Clock, duration
 from rtaf.views.report.findings import Findings
 from rtaf.views.report.numbers import NONE, decimal, percent, signed, span
@@ -163,7 +163,7 @@ class Tables:
         """The time that does not count as analysable."""
         summary, totals = self._summary, self._summary.totals
         lost = summary.duration - summary.analysable_time
-        noisy = HOP_S * (totals.rhythms[UNREAD] - totals.statuses[:, NO_SIGNAL].sum())
+        noisy = HOP_S * (totals.rhythms[UNREAD] - totals.statuses[:, [NO_SIGNAL, WARMING_UP]].sum())
         name = "No signal, gaps" + (
             " and spans left out by the user" if summary.plan.left_out else " included"
         )

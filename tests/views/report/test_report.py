@@ -9,12 +9,13 @@ from html import unescape
 import numpy as np
 import pytest
 
-from rtaf import EpisodeEnd, EpisodeStart, Gap, Mark, __version__
+from rtaf import EpisodeEnd, EpisodeStart, Gap, Mark, __version__, analyze, simulate
 from rtaf.analysis import run
 from rtaf.batch import Batch
 from rtaf.settings import Settings
 from rtaf.sources import open_source
 from rtaf.sources.simulator import Simulator
+from rtaf.study.corrections import Corrections
 from rtaf.views import report as package
 from rtaf.views.report import Report
 
@@ -384,3 +385,13 @@ def test_in_a_browser_a_few_seconds_draw_too(path, feed, page):
     bed.sink.close()
     show(page, path)
     assert page.complaints == []
+
+
+def test_each_episode_shows_its_reasons_and_its_review(tmp_path):
+    edits = Corrections(added=[(100, 130, "af")], confirmed=[(10, 40)])
+    asked = {"episodes": [(10, 40), (60, 80)], "corrections": edits}
+    analyze(simulate(120, 128).ecg, 128, out=tmp_path, **asked)
+    text = text_of(tmp_path / "report.html")
+    assert "Of 3 episodes: 1 confirmed, 1 added or moved by the reader, 1 not read." in text
+    for words in ("set by the user|confirmed|2|", "|not read|3|", "recording ends|added|"):
+        assert words in text
