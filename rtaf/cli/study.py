@@ -15,7 +15,7 @@ _LENGTHS = {
 }
 
 
-def _mark(text: str) -> tuple[float, str]:
+def mark_option(text: str) -> tuple[float, str]:
     time, _, note = text.partition("=")
     try:
         return seconds(time), note.strip() or "mark"
@@ -33,7 +33,9 @@ def _spans(text: str) -> str | list[tuple[float, float]]:
 
 def add_study_options(parser: ArgumentParser, cohort: bool = False) -> None:
     add = parser.add_argument_group("marks, change and your own labels").add_argument
-    add("--mark", type=_mark, action="append", metavar="TIME=NOTE", help="add a mark; may repeat")
+    add(
+        "--mark", type=mark_option, action="append", metavar="TIME=NOTE", help="add one; may repeat"
+    )
     columns = "recording, time and note" if cohort else "time and note"
     add("--marks", metavar="FILE.csv", help=f"add the marks of a table with the columns {columns}")
     add("--change-at", metavar="NOTE|TIME", help="compare before with after a mark or a time")

@@ -5,16 +5,18 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
-from threading import Event
+from threading import Event, Thread
 
 from rtaf.events import Mark
 from rtaf.session import Session
 from rtaf.sinks import Link, Sink
 from rtaf.sinks.recorder import Recorder
 from rtaf.sources.base import Block
+from rtaf.sources.files.bedside.past import read_past
 from rtaf.sources.lsl.clocks import SignalClock
 from rtaf.sources.lsl.library import load_pylsl
 from rtaf.sources.lsl.timeline import Stretch
+from rtaf.summary.watch import Past
 
 # Twenty minutes of twelve leads at 500 Hz. Past this the oldest are recorded, but not analysed.
 _BACKLOG_BYTES = 32 << 20
@@ -44,6 +46,7 @@ class Analysis:
         self._received = self._analysed = self._backlog_bytes = 0
         self._backlog: deque[tuple[int, Block]] = deque()
         self._is_marked = False
+        self._past: list[Past] = []
         session.now = self.now
         session.__enter__()
 
@@ -63,8 +66,11 @@ class Analysis:
             first = max(round((stretch.arrived - self._zero_at) * fs) - count, 0)
         if not first:
             self._clock = SignalClock()
-        self._received = first + count
+        is_first, self._received = not self._received, first + count
         self._zero_at = stretch.arrived - self._received / fs
+        if is_first and self.recorder and self._session.engine.readings:
+            work = self.recorder, time.time() - self.now()
+            Thread(target=self._recall, args=work, name="past", daemon=True).start()
         self._clock.note(first / fs, stretch.stamp)
         if self.recorder:
             self.recorder.add(first, stretch.samples, time.monotonic() - stretch.arrived)
@@ -77,6 +83,8 @@ class Analysis:
     def link(self, state: Link) -> None:
         """Also catches up with the samples, if it can."""
         self._link, session = state, self._session
+        if self._past:
+            session.go_on_from(self._past.pop())
         while self._backlog and self._compiled.is_set():
             first, samples = self._take()
             if first > self._analysed:
@@ -108,6 +116,10 @@ class Analysis:
             self._session.__exit__(None, None, None)
         if self._backlog and self.recorder:
             log.info("%s: its ECG is recorded, but was not analysed while compiling.", self._name)
+
+    def _recall(self, recorder: Recorder, zero_at: float) -> None:
+        """The mark and its baseline may lie before a restart."""
+        self._past += filter(None, [read_past(self._name, recorder.earlier_runs(), zero_at)])
 
     def _take(self) -> tuple[int, Block]:
         first, samples = self._backlog.popleft()

@@ -18,7 +18,7 @@ from typing import Any, TextIO
 from rtaf.events import Mark
 from rtaf.live.analysis import Analysis
 from rtaf.live.status import BedReport
-from rtaf.session import Session
+from rtaf.session import Choice, Session
 from rtaf.settings import Settings
 from rtaf.sinks import Link, Refused, Sink
 from rtaf.sinks.jsonl import JsonLines
@@ -27,7 +27,7 @@ from rtaf.sinks.recorder import Recorder
 from rtaf.sinks.recorder.disk import bytes_per_day, fault_words
 from rtaf.sinks.recorder.folders import Kit, close_folder
 from rtaf.sinks.recorder.retention import Retention
-from rtaf.sources.files.bedside.layout import is_closed, run_folders
+from rtaf.sources.files.bedside.layout import is_closed
 from rtaf.sources.lsl.receiver import Message, Receiver, Started
 from rtaf.sources.lsl.roster import Origin
 from rtaf.sources.lsl.stream import device_of
@@ -73,6 +73,8 @@ class Outputs:
     retention: Retention = field(default_factory=Retention)
     absent_view: Callable[[], Sink] | None = None
     """Makes a sink for a bed that has an open folder and no stream."""
+    choose: Choice | None = None
+    """Picks the mark from which the change is read out."""
 
 
 class Bed:
@@ -151,11 +153,8 @@ class Bed:
         return done
 
     def earlier_runs(self) -> list[Path]:
-        recorder, until = self._analysis and self._analysis.recorder, time.monotonic() + _STUCK_S
-        while recorder and not recorder.run.folder and time.monotonic() < until:
-            time.sleep(_IDLE_S)
-        present = recorder and recorder.run.folder
-        return [run for run in run_folders(present.parent) if run != present] if present else []
+        recorder = self._analysis and self._analysis.recorder
+        return recorder.earlier_runs() if recorder else []
 
     def stop(self) -> None:
         self._receiver.stop()
@@ -270,9 +269,7 @@ class Bed:
                 self.recording_fault = ""
                 log.info("%s: discharged; what comes from now on is a new patient's.", self.name)
                 if self._link == "receiving" and (recorder := self._begin().recorder):
-                    recorder.confirm_marks(opened := _promise())
-                    with suppress(TimeoutError):
-                        opened.result(_STUCK_S / 2)
+                    recorder.wait(_STUCK_S / 2)
         finally:
             left.let_go()
             done.set_result(self._close_folders())
@@ -305,7 +302,7 @@ class Bed:
         lines = JsonLines(outputs.jsonl, self.name) if outputs.jsonl else None
         sinks = [*filter(None, (self.outlets, lines, recorder)), *self._views]
         info = replace(info, name=self.name, start_time=datetime.now().astimezone())
-        session = Session(info, self._settings, sinks)
+        session = Session(info, self._settings, sinks, choose=outputs.choose)
         analysis = self._analysis = Analysis(self.name, session, sinks, recorder, self._compiled)
         self._stamp, self.has_run = analysis.stamp, True
         self._failure, self._tend_at = "", time.monotonic() + _TEND_S / 2

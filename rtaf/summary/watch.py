@@ -20,7 +20,7 @@ from rtaf.summary.rows import ROW
 EVERY_S, BASELINE_S, _RECENT_S = 30.0, 600.0, 120.0
 # For the many looks; and for the drift of untreated AF over half an hour, of which a calm baseline
 # gives no hint. Chosen on the design set of bench/bedside.py.
-_WIDER, _DRIFT_HZ = 1.2, 0.4
+_WIDER, DRIFT_HZ = 1.2, 0.4
 # How far back a mark may be dated, and still have its baseline.
 _KEPT_S = 3 * 3600.0
 _CONVERTED_S = 30.0
@@ -72,7 +72,7 @@ class Watch:
         found = change(rows, before, (max(mark, now - _RECENT_S), now))
         episodes = np.concatenate([*self._earlier, self._summary.episodes_so_far])
         conversion = with_conversion(found, mark, episodes).conversion
-        half = math.hypot(_WIDER * (found.high - found.difference), _DRIFT_HZ)
+        half = math.hypot(_WIDER * (found.high - found.difference), DRIFT_HZ)
         self._last = ChangeReading(
             now,
             found.difference,

@@ -44,7 +44,7 @@ class Child:
 
     def events(self, kind, stream=None):
         events = map(json.loads, list(self.out))
-        return [e for e in events if e["type"] == kind and stream in (None, e["stream"])]
+        return [e for e in events if e["type"] == kind and stream in (None, e.get("stream"))]
 
     def until(self, condition):
         deadline = time.monotonic() + DEADLINE_S

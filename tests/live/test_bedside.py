@@ -175,6 +175,37 @@ def test_marks_before_the_first_sample_of_an_earlier_time_and_amended(rtaf, ampl
     assert [event["note"] for event in live.events("mark_deleted")] == ["typo", "slip"]
 
 
+def test_the_change_goes_to_every_output_and_goes_on_after_a_restart(rtaf, send, tmp_path):
+    import pylsl
+
+    def known(live):
+        return [event for event in live.events("change") if event["difference"] is not None]
+
+    words = ["live", "--jsonl", "--publish", "--record", tmp_path, "--assume-af", "--web"]
+    words += ["--web-port", 0, "--change-at", "drug"]
+    sender, live = send(speed=60, chunk=250, seconds=3000), rtaf(*words)
+    live.until_time(120)
+    (found,) = pylsl.resolve_byprop("name", "rtaf-bed-markers", timeout=60)
+    inlet = pylsl.StreamInlet(found)
+    inlet.open_stream(60)
+    assert not live.events("change")
+    assert live.ask("/mark", {"bed": "bed", "note": "Drug given"})[0] == 202
+    first, *_ = live.until(lambda: known(live))
+    texts = iter(lambda: inlet.pull_sample(60)[0][0], None)
+    figures = next(text for text in texts if text.startswith("change:") and "nan" not in text)
+    live.stop()
+    sender.kill()
+    expected = [first[key] for key in ("difference", "low", "high")]
+    assert list(map(float, figures.split()[1:])) == pytest.approx(expected, abs=0.001)
+    assert first["mark"] == live.events("mark")[0]["time"] and first["low"] < 0 < first["high"]
+    assert json.dumps(first) in next(tmp_path.rglob("events.jsonl")).read_text()
+
+    send(speed=60, chunk=250, seconds=3000)
+    live = rtaf(*words)
+    later, *_ = live.until(lambda: known(live))
+    assert later["mark"] < 0 and later["baseline"] == pytest.approx(first["baseline"], abs=0.1)
+
+
 def test_a_second_recorder_of_a_stream_is_refused_until_the_first_has_died(rtaf, tmp_path):
     def start(*which):
         return rtaf("live", "--record", tmp_path, *which)

@@ -68,8 +68,8 @@ def test_every_output_runs_on_it_and_a_restart_shows_the_history(packages, rtaf,
 
     send(scale=0.0)
     live = rtaf(*words, **small)
-    live.until(lambda: view(live) and view(live)["marks"])
-    trend = view(live)["timeline"]["data"]["trend"]["frequency"]
+    shown = live.until(lambda: (one := view(live)) and one["marks"] and one)
+    trend = shown["timeline"]["data"]["trend"]["frequency"]
     assert np.isfinite(np.frombuffer(b64decode(trend["base64"]), trend["dtype"])).sum() > 5
     # The history shows before the first samples are posted as recorded.
     live.until(lambda: rtaf("status", kept, **small).wait() == 0)

@@ -10,6 +10,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, cast
 
@@ -33,6 +34,8 @@ def configure(parser: ArgumentParser) -> None:
     out = parser.add_argument_group("output")
     out.add_argument("--jsonl", action="store_true", help="print events as JSON lines")
     out.add_argument("--publish", action="store_true", help="publish the results on LSL")
+    about = "from this mark on, give the change every 30 s"
+    out.add_argument("--change-at", metavar="NOTE|TIME", help=about)
     out.add_argument("--record", type=Path, metavar="DIR", help="keep the raw ECG and the events")
     for flag, unit, what in (("days", "DAYS", "older than this"), ("gb", "GB", "past this size")):
         about = f"delete the oldest hours in DIR once they are {what} (default: keep all)"
@@ -63,8 +66,14 @@ def _monitor(args: Namespace) -> int:
     from rtaf.sinks.recorder.disk import check_directory
     from rtaf.sinks.recorder.retention import Retention
     from rtaf.sinks.spool import SpooledText
+    from rtaf.study.marks import chosen
     from rtaf.views.terminal import Terminal
 
+    choose = None if args.change_at is None else partial(chosen, wish=args.change_at)
+    if choose and not (args.web or args.record or choose(())):
+        raise SettingsError(
+            "--change-at waits for a mark, and marks are made in the page; add --web"
+        )
     limits = {"days": args.keep_days, "gigabytes": args.keep_gb}
     retention = Retention(**{name: limit for name, limit in limits.items() if limit is not None})
     if args.record:
@@ -89,6 +98,7 @@ def _monitor(args: Namespace) -> int:
             [*views, lambda name: monitor.sink()] if monitor else views,
             retention,
             monitor.stand_in if monitor else None,
+            choose,
         )
         stack.enter_context(named_warnings())
         ward = Ward(finder, selectors, args.all, overrides, settings, outputs, compiled)

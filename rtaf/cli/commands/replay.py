@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from rtaf.cli import options
+from rtaf.cli.study import mark_option
 from rtaf.cli.web import add_web_options
 from rtaf.errors import SettingsError
 
@@ -18,19 +19,24 @@ def configure(parser: ArgumentParser) -> None:
         help="publish the raw ECG on LSL for `rtaf live`, and analyse nothing",
     )
     options.add_out_option(parser)
+    add = parser.add_argument
+    add("--mark", type=mark_option, action="append", metavar="TIME=NOTE", help="add a mark")
+    add("--change-at", metavar="NOTE|TIME", help="from this mark on, give the change every 30 s")
     add_web_options(parser)
 
 
 def run(args: Namespace) -> int:
     if not args.as_device:
         from rtaf.cli.playing import play
+        from rtaf.study.options import Study
 
-        play(options.source_from(args), args, loop=args.loop, out=args.out)
+        study = Study(marks=args.mark or (), change_at=args.change_at)
+        play(options.source_from(args), args, loop=args.loop, out=args.out, study=study)
         return 0
-    for name in ("jsonl", "out", "web"):
+    for name in ("jsonl", "out", "web", "change_at", "mark"):
         if getattr(args, name) and name not in args.from_config:
             raise SettingsError(
-                f"--as-device analyses nothing, so it has no use for --{name}; "
+                f"--as-device analyses nothing, so it has no use for --{name.replace('_', '-')}; "
                 "run `rtaf live` beside it for the results"
             )
     from contextlib import suppress

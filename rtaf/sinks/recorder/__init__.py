@@ -6,6 +6,7 @@ import logging
 import math
 import time
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -94,6 +95,18 @@ class Recorder(Sink):
         run = self.run
         if not self._spool.put(lambda: stored.set_result(run.fault * run.has_unstored_marks)):
             stored.set_result(self.fault)
+
+    def wait(self, patience_s: float) -> None:
+        """Until the disk has had all so far."""
+        self.confirm_marks(done := Future[str]())
+        with suppress(TimeoutError):
+            done.result(patience_s)
+
+    def earlier_runs(self) -> list[Path]:
+        """This patient's, before the present one. It waits for the disk."""
+        self.wait(_PATIENCE_S)
+        runs = layout.run_folders(self._kit.folder) if self._kit.folder else []
+        return [run for run in runs if run != self.run.folder]
 
     def tend(self) -> None:
         """Call every second, whether samples come or not. Raises a fault that is not the disk's."""

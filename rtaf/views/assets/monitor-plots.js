@@ -41,6 +41,21 @@ class Playhead {
   }
 }
 
+/** The trend, with the baseline of the latest mark as a line in a band. */
+class BaselineTimeline extends Timeline {
+  spectrogram() {
+    const plot = super.spectrogram(), [start, end, y] = ["start", "end", "hertz"].map(field)
+    const {baseline: source} = emptySources({baseline: ["start", "end", "hertz", "low", "high"]})
+    plot.quad({
+      left: start, right: end, bottom: field("low"), top: field("high"), source,
+      fill_color: colour("mark"), fill_alpha: 0.14, line_color: null,
+    })
+    plot.segment({x0: start, x1: end, y0: y, y1: y, source, ...pen("mark", 1), line_dash: "dashed"})
+    this.sources.baseline = source
+    return plot
+  }
+}
+
 /** The plots of the full view. The paper moves with the signal, unless it is paused. */
 class BedPlots {
   /** The time at the right edge of the paper while it is paused, and null while it moves. */
@@ -56,7 +71,7 @@ class BedPlots {
     this.onMove = onMove
     this.paper = new MovingPaper(paper)
     this.spectrum = new Spectrum(holder.querySelector(".spectrum"))
-    this.timeline = new Timeline(holder, {onPick: (time) => this.pause(time)})
+    this.timeline = new BaselineTimeline(holder, {onPick: (time) => this.pause(time)})
     this.ready = Promise.all([this.spectrum.ready, this.timeline.ready])
     let held = null
     paper.addEventListener("pointerdown", (event) => {

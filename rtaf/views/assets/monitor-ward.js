@@ -1,6 +1,6 @@
 // The tiles of all the beds.
 
-const TILE_PX = {leastWidth: 230, leastHeight: 170}
+const TILE_PX = {leastWidth: 112, leastHeight: 62}
 // A tile reads best when it is this much wider than high.
 const TILE_SHAPE = 1.5
 

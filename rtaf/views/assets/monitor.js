@@ -59,11 +59,14 @@ function interruption(bed, now = true) {
   if (bed.link === "compiling") {
     return {state: "busy", title: "Compiling", reason: "The ECG is arriving. Its analysis will catch up."}
   }
-  if (bed.time === 0 && bed.heard) return {state: "stale", title: "Silent", reason: `No ECG since ${bed.heard}.`}
+  const since = `since ${bed.heard}`
+  if (bed.time === 0 && bed.heard && bed.link !== "receiving") {
+    return {state: "stale", title: "Silent", reason: `No ECG ${since}.`, since}
+  }
   if (bed.link === "waiting" || bed.time === 0) {
     return {state: "stale", title: "Waiting", reason: "No ECG is arriving yet."}
   }
-  return {state: "stale", title: "Stalled", reason: `Nothing new for ${ago(age)}, since ${bed.heard}.`}
+  return {state: "stale", title: "Stalled", reason: `Nothing new for ${ago(age)}, ${since}.`, since}
 }
 
 /** How soon a bed needs someone: 0 at once, 1 soon, 2 not, and 3 if it is over. */
@@ -79,7 +82,8 @@ function recordingFault(bed) {
 
 /** The words for a bed. One that is not current gets no figures at all. */
 function describe(bed) {
-  return {...interruption(bed) ?? inWords(bed), fault: recordingFault(bed)}
+  const [faultTitle, faultWhy] = recordingFault(bed).split(/(:.*)/)
+  return {...interruption(bed) ?? inWords(bed), faultTitle, faultWhy}
 }
 
 function inWords(bed) {
@@ -90,6 +94,7 @@ function inWords(bed) {
     colour: bed.rhythm && bed.colour,
     lasting: bed.lasting && `episode of ${bed.lasting}`,
     remarks: bed.remarks,
+    ...bed.change,
   }
   if (bed.frequency === null) {
     const title = bed.status[0].toUpperCase() + bed.status.slice(1)
@@ -132,7 +137,9 @@ function showTiles() {
 
 function showBed(bed) {
   const {lead} = plots.moment ?? bed, source = lead === "separated" ? "all leads" : `lead ${lead}`
-  fill(element("headline"), describe(bed))
+  const words = describe(bed)
+  fill(element("headline"), words)
+  element("change").hidden = !words.changeSince
   write(element("source"), known.view.has_atrial ? lead && `f-wave from ${source}` : "")
   const over = ["ended", "failed"].includes(bed.link)
   element("save").disabled = over

@@ -4,7 +4,6 @@ The engine's thread writes and the server's reads, each under a lock that is nev
 waiting for a browser. Nothing is queued for a page: each gets the latest state when it asks.
 """
 
-import logging
 import math
 import threading
 import time
@@ -18,15 +17,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtaf.batch import Batch, Table
-from rtaf.errors import RtafError
-from rtaf.events import Mark, MarkDeleted, Status, Update
+from rtaf.events import ChangeReading, Mark, MarkDeleted, Status, Update
 from rtaf.safe.text import printable
 from rtaf.sinks import Bedside, Context, Link, Sink
-from rtaf.sources.files.bedside.history import History
+from rtaf.sources.files.bedside.past import read_past
 from rtaf.stages.timing import HOP_S
+from rtaf.summary.rows import Stretch, rows_of
 from rtaf.views import drawing, wording
 from rtaf.views.clock import Clock, duration
-from rtaf.views.monitor.course import NO_UPDATE, SPANS_S, TILE_SPAN_S, Course, read_course
+from rtaf.views.monitor.change import change_band, change_words
+from rtaf.views.monitor.course import TILE_SPAN_S, Course
 from rtaf.views.monitor.marks import Marks, typed_time
 from rtaf.views.strips import Tail
 from rtaf.views.trend import power_shares
@@ -40,11 +40,10 @@ _LEAD_UPDATES = 48
 # A tile's trend is drawn again after this many batches.
 _TILE_VERSIONS = 4
 _CLOCK_SLACK_S = 1.0
+# A bed counts as being looked at for this long after a page has asked for its view.
+_VIEWED_S = 10.0
+_NO_UPDATE = Update(0, math.nan, 0, Status.WARMING_UP.value, math.nan, math.nan, math.nan, "")
 _UNREADABLE = (Status.NOISE, Status.NO_SIGNAL, Status.INTERFERENCE)
-
-log = logging.getLogger("rtaf")
-# A ward's beds read their past one by one, to leave time for the present.
-_reading_past = threading.Lock()
 
 
 class Request(NamedTuple):
@@ -75,11 +74,14 @@ class Bed:
         self._tail = Tail(info.leads, self._kept_s)
         # Each update with its spectrum, if that is of f-waves.
         self._moments: deque[tuple[Update, Table | None]] = deque(
-            [(NO_UPDATE, None)], round(self._kept_s / HOP_S)
+            [(_NO_UPDATE, None)], round(self._kept_s / HOP_S)
         )
         self._readable_at = 0.0
         self._best_leads: deque[str] = deque(maxlen=_LEAD_UPDATES)
-        self._course, self._marks = Course(), Marks()
+        self._course, self._marks = Course(context.summary), Marks()
+        self._chosen: list[float] = []
+        """The time of `--change-at`, which need not be that of a mark."""
+        self._viewed_at = -math.inf
         self._heard_at: float | None = None
         """The Unix time of the last update or, before that, of an earlier run's last sample."""
         self._tile: tuple[int, dict[str, Any]] = (-_TILE_VERSIONS, {})
@@ -106,23 +108,13 @@ class Bed:
             threading.Thread(target=self._read_past, args=work, name="past", daemon=True).start()
 
     def _read_past(self, bedside: Bedside, now: float) -> None:
-        try:
-            runs = bedside.earlier_runs()
-            with _reading_past:
-                history = History(runs).count_from(now)
-                past, marks = read_course(history), history.marks(-SPANS_S[-1])
-        except (OSError, RtafError, LookupError, TypeError, ValueError) as error:
-            log.warning(
-                "%s: the monitor cannot show what was recorded before: %r", self.name, error
-            )
-            return
+        past = read_past(self.name, bedside.earlier_runs(), now)
         with self._lock:
-            if now == self._past_at:
-                self._marks.go_on_from([m for m in marks if m.time > -SPANS_S[-1]], self._clock)
-                if past:
-                    self._course.go_on_from(past)
-                if self._heard_at is None and math.isfinite(history.end):
-                    self._heard_at = now + history.end
+            if past and now == self._past_at:
+                self._marks.go_on_from(past.marks, self._clock)
+                self._course.go_on_from(past)
+                if self._heard_at is None and math.isfinite(past.end):
+                    self._heard_at = now + past.end
                 self._version += _TILE_VERSIONS
 
     def mark(self, note: str | None, when: str = "", key: object = None) -> "Future[str]":
@@ -157,7 +149,7 @@ class Bed:
             self.note_storage(True)
 
     def add(self, batch: Batch) -> None:
-        rows, shares = power_shares(batch)
+        rows, shares = power_shares(Stretch(rows_of(batch.updates), batch.wide_spectra))
         spectra = dict(zip(rows.tolist(), shares, strict=True))
         with self._lock:
             self._version += 1
@@ -170,10 +162,12 @@ class Bed:
                     self._past_at = self._zero_at
                     self._recall()
                 self._heard_at = time.time()
-            self._course.add(batch)
             for _, event in batch.others:
                 if isinstance(event, Mark | MarkDeleted):
                     self._marks.add(event, self._clock)
+                    self._chosen = [] if isinstance(event, MarkDeleted) else self._chosen
+                elif isinstance(event, ChangeReading):
+                    self._chosen = [event.mark]
             for row, values in enumerate(batch.updates.tolist()):
                 update, self._written_at = Update(*values), time.monotonic()
                 self._moments.append((update, spectra.get(row)))
@@ -181,6 +175,10 @@ class Bed:
                     self._best_leads.append(update.lead)
                 if update.status not in _UNREADABLE:
                     self._readable_at = update.time
+            comments = self._context.summary.plan.comments
+            marks = [mark.time for mark in self._marks.standing if mark not in comments]
+            eager = bool(batch.others) or time.monotonic() < self._viewed_at + _VIEWED_S
+            self._course.follow(self._moments[-1][0].time, sorted(marks + self._chosen), eager)
 
     def headline(self) -> dict[str, Any]:
         """What a tile shows. `age` is the seconds since the last update came."""
@@ -197,6 +195,7 @@ class Bed:
                 "version": self._version,
                 "recording_fault": self._recording_fault,
                 "unreadable_for": update.time - self._readable_at,
+                "change": change_words(self._course.change, self._marks, self._clock),
                 "usual_span": self._course.usual_span,
             }
 
@@ -218,7 +217,7 @@ class Bed:
             if self._version >= self._tile[0] + _TILE_VERSIONS:
                 course = self._course
                 columns, left = course.columns(TILE_SPAN_S), course.window(TILE_SPAN_S)[0]
-                bands = drawing.rhythm_spans(columns, course.episodes(columns.edges[-1]))
+                bands = drawing.rhythm_spans(columns, course.episodes)
                 trend = {
                     "version": self._version,
                     "x": np.float32((columns.edges[:-1] + columns.width / 2 - left) / TILE_SPAN_S),
@@ -256,16 +255,19 @@ class Bed:
             # The axis grows by the minute until it has the span that was asked for.
             span = min(request.span, 60 * ((course.last - course.first) // 60 + 2))
             window = course.window(span, marks[-1].time if marks else 0.0)
-            episodes, gaps = course.episodes(columns.edges[-1]), list(course.gaps)
+            episodes, gaps = course.episodes, course.gaps
+            change, self._viewed_at = course.change, time.monotonic()
         if not update.af:  # the filter would draw waves out of any noise
             strip = strip._replace(atrial=np.full_like(strip.atrial, np.nan))
         flags = [(mark.time, f"mark {number}") for number, mark in enumerate(marks, first_mark)]
+        timeline = drawing.timeline_data(
+            columns, self._clock, window, episodes, gaps, marks, first_mark
+        )
+        timeline["data"]["baseline"] = change_band(change, window[1], self._clock)
         return {
             "sheet": {**drawing.strip_sheet(strip, self._info.leads, self._clock), "flags": flags},
             "spectrum": drawing.spectrum_data(spectrum, update.frequency, update.second_frequency),
-            "timeline": drawing.timeline_data(
-                columns, self._clock, window, episodes, gaps, marks, first_mark
-            ),
+            "timeline": timeline,
             "end": end,
             "oldest": oldest,
             "at": request.at,

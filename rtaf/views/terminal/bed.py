@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from rtaf.batch import Batch
-from rtaf.events import Status, Update
+from rtaf.events import ChangeReading, MarkDeleted, Status, Update
 from rtaf.safe.text import printable
 from rtaf.sinks import Context, Link, Sink
 from rtaf.sources.base import SourceInfo
 from rtaf.stages.timing import HOP_S
-from rtaf.views.terminal.words import event_line, update_line
+from rtaf.views.terminal.words import change_text, event_line, update_line
 from rtaf.views.wording import rhythm_look
 
 Truth = Callable[[float], float]
@@ -38,6 +38,7 @@ class Reading:
     recording_fault: str = ""
     colours: tuple[str, ...] = ()
     """For each value of `trend`, that of its rhythm."""
+    change: str = ""
 
 
 class Bed(Sink):
@@ -69,8 +70,12 @@ class Bed(Sink):
             self._tell(batch, self._say)
             return
         reading = self.reading
-        if batch.others:
-            reading = replace(reading, last_event=event_line(batch.others[-1][1]))
+        for _, event in batch.others:
+            if isinstance(event, ChangeReading):
+                reading = replace(reading, change=change_text(event))
+            else:
+                change = "" if isinstance(event, MarkDeleted) else reading.change
+                reading = replace(reading, last_event=event_line(event), change=change)
         if len(batch.updates):
             recent = [Update(*row) for row in batch.updates[-TREND_UPDATES:].tolist()]
             update = recent[-1]

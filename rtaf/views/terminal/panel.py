@@ -115,7 +115,13 @@ def _detail(reading: Reading, width: int, screen: ConsoleOptions) -> RenderableT
         grid.add_row("", note)
     if reading.truth is not None:
         grid.add_row("True value", Text(words.truth_text(reading.truth), "cyan"))
+    if reading.change and _is_current(reading):
+        grid.add_row("Change", Text(reading.change))
     grid.add_row("Confidence", confidence)
+    if reading.update and _is_current(reading) and math.isfinite(reading.update.af_probability):
+        rhythm = Text.assemble(
+            rhythm, (f"  AF probability {reading.update.af_probability:.2f}", "dim")
+        )
     grid.add_row("Rhythm", rhythm)
     grid.add_row("Heart rate", rate)
     grid.add_row("Signal quality", quality)

@@ -5,12 +5,14 @@ import textwrap
 from collections.abc import Sequence
 
 from rtaf.events import (
+    ChangeReading,
     EpisodeEnd,
     EpisodeStart,
     Gap,
     Mark,
     MarkDeleted,
     Rare,
+    Reason,
     Rhythm,
     Status,
     Update,
@@ -22,11 +24,16 @@ from rtaf.summary.rows import INTERFERENCE
 from rtaf.views import wording
 
 _LISTED_EPISODES = 10
+_UNSEEN: dict[str, str] = {
+    Reason.RECORDING: " with the recording",
+    Reason.SIGNAL: " unseen, in a gap or noise",
+    Reason.UNCLEAR: " unseen, in unclear rhythm",
+}
 
 
 def clock(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+    minutes, second = divmod(abs(int(seconds)), 60)
+    return f"{'-' * (seconds <= -1)}{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 def hertz(frequency: float) -> str:
@@ -73,12 +80,21 @@ def update_line(update: Update, assume_af: bool, truth: float | None) -> str:
     return "; ".join([line, *notes(update)])
 
 
+def change_text(change: ChangeReading) -> str:
+    figures = f"{change.difference:+.2f} Hz ({change.low:+.2f} to {change.high:+.2f})"
+    said = [figures * math.isfinite(change.difference), change.note]
+    if math.isfinite(change.conversion):
+        said.append(f"converted after {clock(change.conversion)}")
+    return "; ".join(filter(None, said))
+
+
 def event_line(event: Rare) -> str:
     match event:
         case EpisodeStart():
-            what = "AF or flutter began"
+            what = f"AF or flutter began{_UNSEEN.get(event.reason, '')}"
         case EpisodeEnd():
             what = f"{wording.RHYTHMS[event.rhythm].name} episode closed"
+            what += _UNSEEN.get(event.reason, "")
             if math.isfinite(event.frequency):
                 what += f"; median {hertz(event.frequency)}"
         case Gap():
@@ -87,6 +103,8 @@ def event_line(event: Rare) -> str:
             what = f"mark: {printable(event.note)}"
         case MarkDeleted():
             what = f"mark deleted: {printable(event.note)}"
+        case ChangeReading():
+            what = f"change since {clock(event.mark)}: {change_text(event)}"
     return f"{clock(event.time):>8}  {what}"
 
 

@@ -9,7 +9,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from rtaf import EpisodeStart, Mark
+from rtaf import EpisodeStart, Mark, simulate
+from rtaf.session import Session
+from rtaf.settings import Settings
+from rtaf.sources.base import SourceInfo
 from rtaf.views.monitor import Monitor
 from rtaf.views.wording import COLOURS
 
@@ -220,12 +223,83 @@ def test_tiles_fill_the_screen_with_trouble_first_and_say_what_is_in_the_way(pag
         assert page.complaints == []
 
 
+@pytest.mark.parametrize("size", [(1366, 768), (360, 740)], ids=["desktop", "phone"])
+def test_thirty_beds_show_their_faults_and_frequencies_on_one_screen(page, feed, size):
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    with Monitor(port=0, speed=0.001) as monitor:
+        beds = [feed(monitor.sink(), f"Bed {number}") for number in range(1, 30)]
+        for number, bed in enumerate(beds):
+            status = {3: "no clear atrial peak", 4: "no AF", 5: "noise"}.get(number, "ok")
+            bed.send(60, hertz=4 + number / 4, status=status, others=[EpisodeStart(0.0)])
+        beds[28].sink.recording("the disk is full (No space left on device)")
+        beds[20].sink.link("stalled")
+        feed(away := monitor.stand_in(), "Bed 30")
+        away.link("stalled")
+        page.goto(monitor.url)
+        tiles = page.locator(".tile")
+        expect(tiles).to_have_count(30)
+        assert tiles.locator("h2").all_inner_texts()[:4] == ["Bed 21", "Bed 29", "Bed 30", "Bed 6"]
+        texts = tiles.all_inner_texts()
+        assert "since" in texts[0] and "NOT RECORDING" in texts[1] and "11.0 Hz" in texts[1]
+        assert tiles.locator(".hertz:visible").count() == 25
+        cut_off = """all => all.filter(part => {
+            const own = part.getBoundingClientRect()
+            const {bottom, width} = part.closest(".tile").getBoundingClientRect()
+            const isCut = own.bottom > Math.min(bottom, innerHeight) || part.scrollWidth > width
+            return own.height && (isCut || own.height < 10)
+        }).map(part => part.textContent)"""
+        assert tiles.locator("h2, .fault, .hertz, .title, .since").evaluate_all(cut_off) == []
+        away.close()
+        expect(tiles).to_have_count(29)
+
+
+def test_a_dose_is_noted_afterwards_and_its_effect_shows_until_it_is_deleted(page):
+    ecg = simulate(600, course=(240, 400, 500)).ecg
+    info = SourceInfo("bed", "made up", 250, ("II", "V1"))
+    with (
+        Monitor(port=0, speed=0.001) as monitor,
+        Session(info, Settings(), [monitor.sink()]) as session,
+    ):
+
+        def press(button, answer):
+            with page.expect_response("**/mark"):
+                page.click(button)
+            session.send_marks()
+            expect(page.locator("#marked")).to_contain_text(answer)
+
+        session.push(ecg[: 400 * 250])
+        page.goto(monitor.url)
+        page.fill("#note", "flecainide")
+        for time, answer in (("9:00", "still to come"), ("x", "Write"), ("3:00", "set at 0:03:00")):
+            page.fill("#when", time)
+            press("#save", answer)
+        page.click("#marks button")
+        page.fill("#when", "4:00")
+        press("text='Amend'", "Mark 1 set at 0:04:00")
+        assert session.summary.marks == [Mark(240, "flecainide")]
+        expect(page.locator("#change")).to_contain_text(
+            re.compile(r"mark 1 flecainide.*-\d\.\d Hz \(-.* to -.*a fall from", re.S)
+        )
+        band = page.evaluate("plots.timeline.sources.baseline.data")
+        assert band["hertz"] == [pytest.approx(session.summary.changes[0][1].before.frequency)]
+        assert band["low"][0] < band["hertz"][0] < band["high"][0]
+        session.push(ecg[400 * 250 :])
+        expect(page.locator("#change")).to_contain_text(re.compile("Converted 4 min .*after the"))
+        page.click("#marks button")
+        page.once("dialog", lambda question: question.accept())
+        press("#delete", "deleted")
+        expect(page.locator("#change")).to_be_hidden()
+        assert session.summary.marks == page.evaluate("plots.timeline.sources.baseline.data.low")
+        assert [text for text in page.complaints if "400" not in text] == []
+
+
 def test_a_mark_is_not_confirmed_until_it_is_stored_and_a_patient_can_be_changed(
     page, feed, monkeypatch
 ):
     monkeypatch.setattr("rtaf.views.monitor.server._STORING_S", 240)
     page.add_init_script("AbortSignal.timeout = () => undefined")
     answers, asked, left = [], threading.Event(), threading.Event()
+    (changed := Future()).set_result("")
 
     def mark(note):
         bed.notes.append(note)
@@ -235,7 +309,7 @@ def test_a_mark_is_not_confirmed_until_it_is_stored_and_a_patient_can_be_changed
 
     with Monitor(port=0) as monitor:
         sink = monitor.sink()
-        sink.attend(SimpleNamespace(mark=mark, discharge=left.set))
+        sink.attend(SimpleNamespace(mark=mark, discharge=lambda: left.set() or changed))
         with running(bed := feed(sink)):
             page.goto(monitor.url)
             page.click("text='Mark'")

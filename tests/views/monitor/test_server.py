@@ -46,7 +46,8 @@ def test_a_late_page_gets_the_history_and_then_only_what_is_new(monitor, feed):
     bed.send(1000, hertz=5, others=[EpisodeStart(2.0)])
     bed.send(200, hertz=7, lead="II")
     view = state(monitor, span=600)["view"]
-    assert view["timeline"]["data"]["trend"]["frequency"].tolist() == [5] * 280 + [7] * 200
+    # An update tells of the last 10 s, and the trend puts it in their middle.
+    assert view["timeline"]["data"]["trend"]["frequency"].tolist() == [5] * 276 + [7] * 204
     assert view["timeline"]["data"]["af"]["end"].tolist() == [1500]
     assert view["sheet"]["start"] == 1484
     assert state(monitor, span=600, lead=1)["view"]["sheet"]["rows"][0]["high"] < 0
