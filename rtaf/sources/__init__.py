@@ -1,4 +1,4 @@
-"""Sources of ECG blocks: files, arrays, live streams and the simulator."""
+"""Sources of ECG blocks: files, arrays and other objects, live streams and the simulator."""
 
 import os
 from collections.abc import Sequence
@@ -31,7 +31,8 @@ def open_source(
 
     Args:
         recording: A file of any supported format, `physionet:DATABASE/RECORD`, a folder that
-            `rtaf live --record` filled, an array or a DataFrame. A source is returned as it is.
+            `rtaf live --record` filled, an array, a DataFrame, a `wfdb.Record` or an `mne.io.Raw`.
+            A source is returned as it is.
         fs: Samples per second. Needed where the recording has no rate, and wins where it has.
         leads: The channels to read, by name or by number from 0; by default those that are ECG.
             `A-B` is the difference of two. A DataFrame's columns are picked in the same way; for
@@ -57,6 +58,11 @@ def _opened(
     duration: float | str | None,
 ) -> Source:
     if not isinstance(recording, str | os.PathLike):
+        if any(hasattr(recording, name) for name in ("sig_name", "ch_names", "columns", "iloc")):
+            from rtaf.sources.objects import is_recording, open_object
+
+            if is_recording(recording, leads):
+                return open_object(recording, checked_reading(fs, leads, units, start, duration))
         return ArraySource(recording, fs, leads, units=units, start=start, duration=duration)
 
     from rtaf.sources.files.bedside import open_recording

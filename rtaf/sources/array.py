@@ -15,8 +15,7 @@ from rtaf.sources.units import scale_to_millivolts
 
 
 class ArraySource(Source):
-    """`leads` names the columns of an array, and picks among those of a DataFrame. An array is
-    never changed, and is copied only block by block."""
+    """`leads` names its columns. The array is never changed, and is copied only block by block."""
 
     def __init__(
         self,
@@ -31,20 +30,12 @@ class ArraySource(Source):
     ) -> None:
         if fs is None:
             raise InputError("an array has no sampling rate of its own; give fs in Hz")
-        picked = None
-        if hasattr(ecg, "columns"):
-            from rtaf.sources.files.tables.frame import frame_leads
-
-            picked = frame_leads(ecg, leads)
-        if picked:
-            samples, channels = as_columns(picked[0]), picked[1]
-        else:
-            given = None if leads is None else checked_leads(leads)  # type: ignore[arg-type]
-            samples = as_columns(ecg, None if given is None else len(given))
-            channels = [Channel(lead) for lead in given or [""] * samples.shape[1]]
+        given = None if leads is None else checked_leads(leads)  # type: ignore[arg-type]
+        samples = as_columns(ecg, None if given is None else len(given))
+        channels = [Channel(lead) for lead in given or [""] * samples.shape[1]]
         names = channel_names(channels)
-        self._scales = np.array([scale_to_millivolts(one.unit, units) for one in channels])
-        stated = tuple(units or one.unit or "mV" for one in channels)
+        self._scale = np.float64(scale_to_millivolts(None, units))
+        stated = (units or "mV",) * len(names)
         whole = SourceInfo(name, "array", checked_rate(fs), names, len(samples), units=stated)
         self.info, first = select_span(whole, *check_span(start, duration))
         self._samples = samples[first:][: self.info.samples]
@@ -55,5 +46,4 @@ class ArraySource(Source):
     def between(self, first: int, stop: int) -> Iterator[Block]:
         for start, count in steps(first, min(stop, len(self._samples)), len(self.info.leads)):
             block = self._samples[start : start + count]
-            as_it_is = block.dtype.kind == "f" and (self._scales == 1).all()
-            yield block if as_it_is else block * self._scales
+            yield block if block.dtype.kind == "f" and self._scale == 1 else block * self._scale

@@ -28,7 +28,7 @@ _FRANK = re.compile(r"[xyz]")
 _UNTYPED = re.compile(
     r"((exg|bip|adc|raw) ?)?"
     r"(ch|chan|channel|kanal|canal|voie|col|column|var|sig|signals?|values?|val|arr|data|amplitude|voltage"
-    r"|wert|analog input|[mun]v)?"
+    r"|wert|analog input|cardiac|[mun]v)?"
     r"( ?\d+| [a-h])?( fmt \d+)?|record .* signal \d+"
 )
 # What is derived from an ECG, or recorded through its electrodes, often has ECG in its label too.
@@ -50,7 +50,7 @@ _OTHER_SIGNAL = re.compile(
 _COUNTER = re.compile(
     r"(n ?)?seq\w*( \w+)?|(sample|package|packet|frame)s? ?(n[or]|num\w*|index|count\w*)?"
 )
-_NOT_SIGNALS = ("time", "counter", "text", "digital")
+NOT_SIGNALS = ("time", "counter", "text", "digital")
 _MUSCLE = re.compile(r"\bemg\b")
 
 
@@ -63,6 +63,8 @@ class Channel:
     kind: str = ""
     """The type that the source declares apart from the name, such as `ECG` or `EEG`."""
     fs: float | None = None
+    fault: str = ""
+    """Why its source says that it is not to be used, such as `DISCONNECTED`."""
 
 
 def channel_names(channels: Sequence[Channel]) -> tuple[str, ...]:
@@ -88,11 +90,10 @@ def pick_ecg(
     if leads is not None:
         return _named(channels, leads, where)
     cap = _cap_electrodes(channels)
-    if ecg := [n for n, channel in enumerate(channels) if is_ecg(channel) and n not in cap]:
+    unfit = cap | {number for number, channel in enumerate(channels) if channel.fault}
+    if ecg := [n for n, channel in enumerate(channels) if is_ecg(channel) and n not in unfit]:
         return ecg
-    signals = [
-        number for number, channel in enumerate(channels) if channel.kind not in _NOT_SIGNALS
-    ]
+    signals = [number for number, channel in enumerate(channels) if channel.kind not in NOT_SIGNALS]
     possible = [number for number in signals if may_be_ecg(channels[number])]
     untyped = [number for number in possible if is_untyped(channels[number].name)]
     # Nothing that samples so fast is an ECG recorder.
@@ -111,9 +112,10 @@ def pick_ecg(
             f"{where}: no ECG channel found. {_listing(channels)}" + (_NAME_IT if channels else "")
         )
     names = channel_names(channels)
+    others = [names[number] for number in signals if number not in guess][:_MOST_LISTED]
     warnings.warn(
-        f"{where}: no channel is labelled as ECG, so {', '.join(names[n] for n in guess)} "
-        "will be taken for it; --leads chooses",
+        f"{where}: no channel is labelled as ECG, so {', '.join(names[n] for n in guess)} will be "
+        f"taken for it{', and not ' * bool(others)}{', '.join(others)}; --leads chooses",
         RtafWarning,
         stacklevel=2,
     )
@@ -133,7 +135,7 @@ def lead_list(leads: Sequence[str | int]) -> list[str | int]:
 def is_ecg(channel: Channel) -> bool:
     """Whether the channel's label or type says that it is a surface ECG."""
     words = _words(channel.name)
-    if channel.kind in _NOT_SIGNALS or _DERIVED.search(words) or _NEVER_A_LEAD.search(words):
+    if channel.kind in NOT_SIGNALS or _DERIVED.search(words) or _NEVER_A_LEAD.search(words):
         return False
     # NU is what WFDB calls an uncalibrated signal, of any kind.
     if not (may_be_voltage(channel.unit) or channel.unit == "NU"):
@@ -194,6 +196,7 @@ def may_be_ecg(channel: Channel) -> bool:
     words = _words(channel.name)
     return (
         channel.kind.casefold() in ("", "exg", "raw", "signal")
+        and not channel.fault
         and may_be_voltage(channel.unit)
         and not (_DERIVED.search(words) or _OTHER_SIGNAL.search(words))
     )
@@ -235,7 +238,8 @@ def _listing(channels: Sequence[Channel]) -> str:
         return "It holds no signals"
     entries = []
     for number, name in enumerate(channel_names(channels)):
-        about = ", ".join(filter(None, (channels[number].kind, channels[number].unit)))
+        one = channels[number]
+        about = ", ".join(filter(None, (one.fault, one.kind, one.unit)))
         entries.append(f"{number}: {name}" + (f" ({printable(about[:40])})" if about else ""))
     # An ECG among many other channels is usually one of the last.
     if (more := len(entries) - _MOST_LISTED) > 1:

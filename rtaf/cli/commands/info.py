@@ -28,6 +28,7 @@ def _as_dict(info: "SourceInfo") -> dict[str, Any]:
 
     channels = [
         {"name": name, "unit": one.unit, "kind": one.kind, "fs": one.fs, "used": name in info.leads}
+        | {"fault": one.fault}
         for name, one in zip(channel_names(info.channels), info.channels, strict=True)
     ]
     return {**info.as_dict(), "channels": channels}
@@ -54,7 +55,7 @@ def _lines(info: "SourceInfo") -> list[str]:
         width = max(len(one["name"]) for one in channels)
         lines += ["", "Channels (* is used; choose others with --leads)"]
         for number, one in enumerate(channels):
-            about = (one["fs"] and f"{one['fs']:g} Hz", one["unit"], one["kind"])
+            about = (one["fs"] and f"{one['fs']:g} Hz", one["unit"], one["kind"], one["fault"])
             mark = "*" if one["used"] else " "
             line = f"{mark} {number:>3}  {one['name']:<{width}}  {', '.join(filter(None, about))}"
             lines.append(line.rstrip())

@@ -21,7 +21,9 @@ _SIGNATURES = {
     # Version 4 begins with a matrix: its type, rows, columns, no imaginary part, and its name.
     "MATLAB": rb"MATLAB \d.{118}(IM|MI)|[\0-\x34]\0\0\0.{8}\0{4}[\x02-\x40]\0\0\0[A-Za-z]\w*\0",
     "HDF5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n",
-    "DICOM": rb".{128}DICM\x02\0",
+    # Without its preamble, it begins with a tag of group 2 or 8 in either byte order.
+    "DICOM": rb"(.{128})?DICM\x02\0|([\x02\x08]\0.\0|\0\x08\0.).{,600}1\.2\.840\.10008\.",
+    "Kardia": rb"ALIVE\0\0\0",
     # Section 0 comes first, and its first pointer is to itself, at byte 7.
     "SCP-ECG": rb".{8}\0\0..\0\0.{8}\0\0..\0\0\x07\0\0\0\x01\0|.{16}SCPECG",
     # A revision from 30 on, the header's length and the number of channels, in either byte order.
@@ -32,6 +34,7 @@ _TEXT_SIGNATURES = {
     "GE MUSE XML": rb"(?=<).*<RestingECG\b",
     "HL7 aECG": rb"(?=<).*<(\w+:)?AnnotatedECG\b",
     "BrainVision": rb"Brain ?Vision [^\n]*Header File",
+    "Withings": rb'(?i)"?date\b[^\n]*\bfrequency\b[^\n]*\bwearposition\W+signal\b',
     "JSON": rb'(\[\s*)*\{\s*"|(\[\s*)+[-\d][-+\d.eE]*\s*,',
 }
 _BY_EXTENSION = {".acq": "AcqKnowledge", ".scp": "SCP-ECG"}

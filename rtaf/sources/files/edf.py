@@ -13,7 +13,16 @@ from numpy.typing import NDArray
 
 from rtaf.sources.base import Block, steps
 from rtaf.sources.channels import Channel
-from rtaf.sources.files.reader import MAX_CHANNELS, Recording, Track, calibrate, int24, read_bytes
+from rtaf.sources.files.reader import (
+    MAX_CHANNELS,
+    Recording,
+    Track,
+    calibrate,
+    decoded,
+    finite_number,
+    int24,
+    read_bytes,
+)
 from rtaf.sources.files.timeline import without_outliers
 
 MAX_RECORD_BYTES = 128 << 20
@@ -44,7 +53,7 @@ class EdfFile(Recording):
         size = self.path.stat().st_size
         head, self._data_start = self._header(size)
         if (count := _signal_count(head)) is None:
-            raise self.error("damaged EDF header: no sensible number of signals; export it again")
+            raise self.error(f"damaged EDF header, or over {MAX_CHANNELS:,} signals; check it")
         if len(head) < _FIXED_BYTES * (count + 1):
             raise self.error("cut short inside its EDF header; copy it again")
         self._sample_bytes = 3 if head.startswith(b"\xff") else 2
@@ -53,9 +62,9 @@ class EdfFile(Recording):
             variant[1] if variant else b""
         )
         self._fields = _signal_fields(head, count)
-        self._stated_records = _number(_text(head[_RECORDS]))
+        self._stated_records = finite_number(_text(head[_RECORDS]))
         self._lay_out_records(size)
-        self._record_s = _number(_text(head[_DURATION]))
+        self._record_s = finite_number(_text(head[_DURATION]))
         labels, units = self._fields["label"], self._fields["unit"]
         self._signals = [at for at, label in enumerate(labels) if label not in _ANNOTATIONS]
         self._notes = [
@@ -115,7 +124,7 @@ class EdfFile(Recording):
         return data, _FIXED_BYTES * ((_signal_count(data) or 0) + 1)
 
     def _lay_out_records(self, size: int) -> None:
-        counts = [_number(text) for text in self._fields["samples"]]
+        counts = [finite_number(text) for text in self._fields["samples"]]
         if not all(count.is_integer() and 0 <= count < 1e8 for count in counts):
             raise self.error("damaged EDF header: a signal's length is unreadable; export it again")
         self._counts = [int(count) for count in counts]
@@ -152,7 +161,7 @@ class EdfFile(Recording):
     def _calibration(self, signal: int) -> tuple[float, float]:
         """The count that means zero, and the size of a count."""
         low, high, digital_low, digital_high = (
-            _number(self._fields[f"{scale}_{end}"][signal])
+            finite_number(self._fields[f"{scale}_{end}"][signal])
             for scale in ("physical", "digital")
             for end in ("min", "max")
         )
@@ -217,7 +226,7 @@ class EdfFile(Recording):
 
 
 def _signal_count(header: bytes) -> int | None:
-    count = _number(_text(header[_SIGNALS]))
+    count = finite_number(_text(header[_SIGNALS]))
     return int(count) if count.is_integer() and 0 <= count <= MAX_CHANNELS else None
 
 
@@ -226,14 +235,14 @@ def _misfits(header: bytes, data_bytes: int) -> tuple[float, bool]:
     if (count := _signal_count(header)) is None:
         return math.inf, True
     fields = _signal_fields(header, count)
-    record = sum(map(_number, fields["samples"])) * (3 if header.startswith(b"\xff") else 2)
+    record = sum(map(finite_number, fields["samples"])) * (3 if header.startswith(b"\xff") else 2)
     first = _FIXED_BYTES + 104 * count
     starts = [
         *range(first, first + 32 * count, 8),
         *range(first + 112 * count, first + 120 * count, 8),
     ]
     numbers = (header[at : at + 8] for at in starts)
-    misplaced = sum(text[:1] == b" " or math.isnan(_number(_text(text))) for text in numbers)
+    misplaced = sum(text[:1] == b" " or math.isnan(finite_number(_text(text))) for text in numbers)
     return misplaced, not record > 0 or data_bytes % record != 0
 
 
@@ -246,19 +255,7 @@ def _signal_fields(header: bytes, count: int) -> dict[str, list[str]]:
 
 
 def _text(field: bytes) -> str:
-    """The standard allows ASCII alone, but micro and degree signs come in both these encodings."""
-    try:
-        return field.decode("utf-8").strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
-
-
-def _number(text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    return decoded(field).strip(" \0")
 
 
 def _clock(head: bytes, onset: float) -> datetime | time | None:

@@ -1,12 +1,20 @@
 """Leads that a file stores as two electrodes, each against some reference."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rtaf.errors import RtafWarning, SourceError
-from rtaf.sources.channels import Channel, channel_names, lead_list, matching, pick_ecg
+from rtaf.errors import SourceError
+from rtaf.sources.channels import (
+    Channel,
+    channel_names,
+    is_ecg,
+    lead_list,
+    matching,
+    may_be_ecg,
+    pick_ecg,
+)
+from rtaf.sources.files.reader import Recording
 
 _ELECTRODE = re.compile(
     r"(.+?)[ _(]*([-+\u2212]|pos|neg|plus|minus)\)?"
@@ -25,10 +33,9 @@ class Lead(NamedTuple):
     """One channel, or two, of which the second is taken from the first."""
 
 
-def pick_leads(
-    channels: Sequence[Channel], leads: Sequence[str | int] | None, where: str
-) -> list[Lead]:
+def pick_leads(recording: Recording, leads: Sequence[str | int] | None) -> list[Lead]:
     """As `pick_ecg`, but a pair such as ECG+ and ECG- is one lead, and `A-B` asks for one."""
+    channels, where, warn = recording.channels, recording.where, recording.warn
     names = channel_names(channels)
     if leads is not None:
         chosen = []
@@ -42,14 +49,19 @@ def pick_leads(
         if len(channels) < 2:
             raise
         raise SourceError(f"{error}, or a lead between two electrodes as A-B") from None
+    for number in sorted(set(range(len(channels))) - set(picked)):
+        one = channels[number]
+        # A heading that was merged over several columns names the first alone.
+        nameless = not one.name and may_be_ecg(one) and number - 1 in picked
+        if nameless or (one.fault and is_ecg(one)):
+            why = f"is marked {one.fault}" if one.fault else "has no name"
+            warn(f"channel {names[number]} {why}, and is left out; --leads chooses")
     pairs = _pairs(names, picked)
     if pairs:
         told = ", ".join(" minus ".join(names[n] for n in lead.channels) for lead in pairs)
-        warnings.warn(
-            f"{where}: it stores electrodes, so their difference is the lead: {told}; to analyse "
-            "them singly, name them with --leads",
-            RtafWarning,
-            stacklevel=2,
+        warn(
+            f"it stores electrodes, so their difference is the lead: {told}; to analyse them "
+            "singly, name them with --leads"
         )
     paired = {number for lead in pairs for number in lead.channels}
     single = [Lead(names[number], (number,)) for number in picked if number not in paired]

@@ -14,7 +14,10 @@ from rtaf.sources.files.detect import GZIP_MAGIC, detect, head_of
 from rtaf.sources.files.devices.acqknowledge import AcqFile
 from rtaf.sources.files.devices.brainvision import BrainVisionFile
 from rtaf.sources.files.devices.dicom import DicomFile
+from rtaf.sources.files.devices.handheld import KardiaFile, WithingsFile
+from rtaf.sources.files.devices.labchart import LabChartFile, is_labchart
 from rtaf.sources.files.devices.resting import RestingEcg
+from rtaf.sources.files.devices.scp import ScpFile
 from rtaf.sources.files.edf import EdfFile
 from rtaf.sources.files.ishne import IshneFile
 from rtaf.sources.files.reader import Recording
@@ -22,7 +25,7 @@ from rtaf.sources.files.search import find_recordings
 from rtaf.sources.files.tables.parquet import ParquetFile
 from rtaf.sources.files.text import text_file
 from rtaf.sources.files.text.decoding import encoding_of
-from rtaf.sources.files.text.vendors import prucka_inf
+from rtaf.sources.files.text.vendors import sidecar
 from rtaf.sources.files.text.workbook import Workbook
 from rtaf.sources.files.wfdb import WfdbRecord
 from rtaf.sources.files.wfdb.header import read_header as read_wfdb_header
@@ -37,13 +40,16 @@ _LOADERS = {
     "HDF5": loaders.load_hdf5,
     "JSON": loaders.load_json,
 }
-_RESTING = ("GE MUSE XML", "Philips XML", "HL7 aECG", "SCP-ECG")
+_RESTING = ("GE MUSE XML", "Philips XML", "HL7 aECG")
 _READERS: dict[str, Callable[[Path], Recording]] = {
     "WFDB": WfdbRecord,
     "EDF": EdfFile,
     "ISHNE": IshneFile,
     "XDF": XdfFile,
     "DICOM": DicomFile,
+    "SCP-ECG": ScpFile,
+    "Kardia": KardiaFile,
+    "Withings": WithingsFile,
     "AcqKnowledge": AcqFile,
     "BrainVision": BrainVisionFile,
     "Parquet": ParquetFile,
@@ -58,6 +64,8 @@ _FOREIGN = {
     rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*": "a picture; export the ECG's samples instead",
     rb"RIFF....WAVE|fLaC|OggS|ID3[\x02-\x04]": "a sound file; export its ECG as EDF or CSV",
     rb"\x80[\x02-\x05][\x95c}\]]": "a pickle, which could run code; save it with numpy.savez",
+    rb".{,999}\nACQ_TIME_TICS": "a Siemens CMRR log; convert it to BIDS, as bidsphysio does",
+    rb".{,999}<unisens\b": "Unisens; convert it to CSV with UnisensViewer or pyunisens",
     rb"(\xef\xbb\xbf)?\s*<[?!a-zA-Z]": (
         "a web page, or XML other than GE MUSE, Philips or HL7 aECG; export it as one of those"
     ),
@@ -103,13 +111,13 @@ def read_header(path: Path) -> Recording:
             raise SourceError(f"{where}: not a signal file; give the record, {header.name}")
     if kind == "ISHNE annotations":
         raise SourceError(f"{where}: ISHNE annotations, with no ECG; give the .ecg file")
+    if kind in ("JSON", "other") and (main := _main_file(path)):
+        return read_header(main)
     if kind in _READERS:
         with path.open("rb") as file:
-            if kind not in ("XDF", "JSON") and file.read(len(GZIP_MAGIC)) == GZIP_MAGIC:
+            if kind not in ("XDF", "JSON", "Withings") and file.read(len(GZIP_MAGIC)) == GZIP_MAGIC:
                 raise SourceError(f"{where}: {kind} compressed with gzip; unpack it first")
-        return _READERS[kind](path)
-    if main := _main_file(path):
-        return read_header(main)
+        return (LabChartFile if kind == "MATLAB" and is_labchart(path) else _READERS[kind])(path)
     for signature, what in _FOREIGN.items():
         if re.match(signature, head, re.DOTALL):
             raise SourceError(f"{where}: this is {what}")
@@ -129,7 +137,7 @@ def _main_file(path: Path) -> Path | None:
     suffix = path.suffix.lower()
     if suffix in (".eeg", ".vmrk", ".dat") and (header := path.with_suffix(".vhdr")).is_file():
         return header
-    for table in (path.with_suffix(".txt"), path.with_suffix(".TXT")) if suffix == ".inf" else ():
-        if table.is_file() and prucka_inf(table):
+    for ending in {".inf": (".txt", ".TXT"), ".json": (".tsv.gz", ".tsv")}.get(suffix, ()):
+        if (table := path.with_suffix(ending)).is_file() and sidecar(table):
             return table
     return None

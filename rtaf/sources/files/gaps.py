@@ -13,9 +13,9 @@ LONGEST_GAP_S = 7 * 86400
 MOST_GAP_S = 90 * 86400
 MOST_MARKS = 10_000
 LONGEST_NOTE = 200
+BREAK_S = 10.0
+"""What stands in for a pause that is unknown or not filled: enough that no window spans it."""
 
-# What stands in for a jump that is not filled: enough that no window spans it.
-_BREAK_S = 10.0
 _REMARKABLE_GAP_S = 86400
 # A mark for the start or end of a recording may just miss its samples.
 _NEAR_S = 1.0
@@ -35,7 +35,7 @@ class Placement:
         for at, length in track.jumps:
             if not 0 <= length <= LONGEST_GAP_S * fs:
                 clock_steps.append((at + total, length))
-                filled = _BREAK_S * fs if length > 0 else 0
+                filled = BREAK_S * fs if length > 0 else 0
                 ahead = self._clocks[-1][1] + length - filled
                 self._clocks.append((at + round(total + filled), ahead))
                 length = filled

@@ -5,9 +5,11 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
-from rtaf.errors import RtafError
+from rtaf.errors import RtafError, RtafWarning
+from rtaf.sources.files.detect import open_binary
 from rtaf.sources.files.reader import Recording
 
 
@@ -30,6 +32,15 @@ def limit_size(recording: Recording, size: int, most: int) -> None:
         )
 
 
+def whole_file(recording: Recording, most: int) -> bytes:
+    """Unpacked, if it is compressed with gzip."""
+    limit_size(recording, recording.path.stat().st_size, most)
+    with failures_explained(recording), open_binary(recording.path) as file:
+        data = b"".join(islice(iter(lambda: file.read(1 << 20), b""), (most >> 20) + 1))
+    limit_size(recording, len(data), most)
+    return data
+
+
 @contextmanager
 def failures_explained(recording: Recording) -> Iterator[None]:
     """A library can fail in any way on a damaged file, in words that may quote the patient."""
@@ -37,10 +48,10 @@ def failures_explained(recording: Recording) -> Iterator[None]:
         yield
     except (RtafError, Warning, PermissionError):
         raise
-    except Exception as error:
+    except Exception:
         raise recording.error(
-            f"damaged, cut short, or a kind of {recording.format} that rtaf cannot read "
-            f"({type(error).__name__}); copy or export it again"
+            f"damaged, cut short, or a kind of {recording.format} that rtaf cannot read; copy or "
+            "export it again"
         ) from None
 
 
@@ -56,3 +67,5 @@ def silenced(logger: str) -> Iterator[list[warnings.WarningMessage]]:
             yield caught
     finally:
         log.setLevel(level)
+    for own in (one for one in caught if one.category is RtafWarning):
+        warnings.warn(own.message, stacklevel=2)

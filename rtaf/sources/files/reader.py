@@ -1,9 +1,10 @@
 """What the reader of a file format provides, and what the readers share."""
 
+import math
 import re
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from pathlib import Path
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from rtaf.errors import RtafWarning, SourceError
 from rtaf.safe.text import printable
-from rtaf.sources.base import Block, steps
+from rtaf.sources.base import Block
 from rtaf.sources.channels import Channel
 
 MAX_CHANNELS = 2048
@@ -66,35 +67,39 @@ class Recording(ABC):
         return SourceError(f"{self.where}: {message}")
 
 
-def array_track(leads: Sequence[tuple[NDArray[Any], float]]) -> Track:
-    """Leads that are in memory, each with its rate. They begin together; slower ones are
-    interpolated to the fastest, and shorter ones end in missing samples."""
-    fs = max(rate for _, rate in leads)
-
-    def read(first: int, stop: int) -> Iterator[Block]:
-        for start, count in steps(first, stop, len(leads)):
-            block = np.full((count, len(leads)), np.nan)
-            for out, (samples, rate) in zip(block.T, leads, strict=True):
-                places = np.arange(start, start + count) * (rate / fs if rate != fs else 1)
-                near = samples[int(places[0]) : int(places[-1]) + 2]
-                if inside := np.count_nonzero(places < len(samples)):
-                    out[:inside] = np.interp(
-                        places[:inside] - int(places[0]), np.arange(len(near)), near
-                    )
-            yield block
-
-    longest = max(len(samples) * (fs / rate if rate != fs else 1) for samples, rate in leads)
-    return Track(fs, round(longest), read)
-
-
 def read_bytes(path: Path, offset: int, count: int) -> bytes:
     """Bytes that the file held when it was opened."""
     with path.open("rb") as file:
         file.seek(offset)
         data = file.read(count)
     if len(data) < count:
-        raise SourceError(f"{path}: it shrank while being read; try again once it is complete")
+        raise shrank(path)
     return data
+
+
+def shrank(path: Path) -> SourceError:
+    return SourceError(f"{path}: it shrank while being read; try again once it is complete")
+
+
+def decoded(text: bytes) -> str:
+    """Even where ASCII alone is allowed, micro and degree signs come in both these encodings."""
+    try:
+        return text.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
+
+
+def finite_number(text: str) -> float:
+    """NaN for anything else."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def int16(data: bytes) -> NDArray[np.int16]:
+    return np.frombuffer(data, "<i2", len(data) // 2)
 
 
 def int24(data: NDArray[np.uint8]) -> NDArray[np.int32]:

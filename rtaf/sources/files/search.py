@@ -25,7 +25,7 @@ from rtaf.sources.files.wfdb.header import read_header
 
 _BINARY = (
     *(".edf", ".bdf", ".ecg", ".hol", ".ishne", ".xdf", ".xdfz", ".dat", ".scp", ".acq", ".vhdr"),
-    *(".mat", ".npy", ".npz", ".h5", ".hdf5", ".parquet"),
+    *(".mat", ".npy", ".npz", ".h5", ".hdf5", ".nwb", ".atc", ".parquet"),
 )
 _TABLES = (".csv", ".tsv")
 _SNIFFED_BYTES = 1 << 15

@@ -19,6 +19,8 @@ from rtaf.sources.units import scale_to_millivolts
 RATE_TOLERANCE = 0.01
 
 _MOST_FRAME_VALUES = 1 << 26
+# Wide enough for any surface ECG, and too narrow for one that is off by a factor of 1000.
+_SMALLEST_MV, _LARGEST_MV = 0.01, 40.0
 
 
 class FileSource(Source):
@@ -35,7 +37,7 @@ class FileSource(Source):
     ) -> None:
         self._recording = recording
         channels = recording.channels
-        chosen = pick_leads(channels, leads, recording.where)
+        chosen = pick_leads(recording, leads)
         if len(chosen) > MAX_LEADS:
             raise InputError(
                 f"{recording.where}: {len(chosen)} leads, and rtaf takes {MAX_LEADS} at most; "
@@ -70,6 +72,8 @@ class FileSource(Source):
         missing = sum(missing for _, missing in self._placement.runs(first, self._stop))
         marks = self._placement.marks(first, self._stop)
         self.info = replace(span, gap_time=missing / rate, marks=marks)
+        if units is None:
+            self._check_size()
 
     def blocks(self) -> Iterator[Block]:
         return self.between(0, self._stop - self._first)
@@ -91,6 +95,25 @@ class FileSource(Source):
                 "that rtaf takes; if that rate is wrong, give the true one with --fs"
             )
         return float(given or own)
+
+    def _check_size(self) -> None:
+        """By how far the leads typically span in 2 s, in the first minute that is stored."""
+        track, window = self._track, round(2 * self.info.fs)
+        first = self._placement.stored_before(self._first)
+        rows = min(30 * window, max(BLOCK_VALUES // len(self._scales), 10 * window))
+        blocks = _stored(track, first, min(first + rows, track.frames * track.per_frame))
+        block = self._as_leads(np.concatenate([np.empty((0, len(self._scales))), *blocks]))
+        edges = np.arange(0, len(block), window)
+        with np.errstate(all="ignore"):
+            spans = np.fmax.reduceat(block, edges) - np.fmin.reduceat(block, edges)
+            size = float(f"{np.median(spans[spans > 0]):.3g}") if (spans > 0).any() else 1.0
+            # Whole numbers with no unit are counts, and claim no size.
+            counts = not any(self.info.units) and not (np.abs(block - np.rint(block)) > 0).any()
+        if not (counts or _SMALLEST_MV < size < _LARGEST_MV):
+            self._recording.warn(
+                f"its ECG spans {size:,g} mV, which no ECG does, so amplitudes will be wrong; give "
+                "the true unit with --units"
+            )
 
     def _pieces(self, first: int, stop: int) -> Iterator[Block]:
         """A span, as stored samples and the gaps between them."""

@@ -4,6 +4,7 @@ import math
 import threading
 import weakref
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from tempfile import SpooledTemporaryFile
 from typing import Any
 
@@ -11,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaf.sources.base import Block, steps
+from rtaf.sources.files.parts import in_parts
 from rtaf.sources.files.reader import Recording, Track
 from rtaf.sources.files.source import RATE_TOLERANCE
-from rtaf.sources.files.timeline import Stamps, Timeline
+from rtaf.sources.files.timeline import MOST_JUMPS, Stamps, Timeline
 
 _IN_MEMORY_BYTES = 8 << 20
+_SHORTEST_STRIP = 1000
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -29,7 +32,9 @@ class Spool:
         weakref.finalize(self, self._file.close)
         self._timeline: Timeline | None = None
         self._lock = threading.Lock()
-        self.rows = 0
+        self.rows, self._last = 0, math.nan
+        self._starts: dict[int, float] | None = {}
+        """Where the stamp changes, as long as it does so seldom."""
 
     @property
     def origin(self) -> float:
@@ -53,10 +58,15 @@ class Spool:
                 f"no room for its samples in the temporary folder ({error.strerror}); "
                 "set TMPDIR to another"
             ) from None
-        self.rows += len(samples)
         if stamps is not None and len(stamps):
+            if self._starts is not None:
+                rows = np.flatnonzero(stamps != np.append(self._last, stamps[:-1]))
+                self._starts |= {self.rows + int(row): float(stamps[row]) for row in rows[:2000]}
+                seldom = len(self._starts) <= (self.rows + len(stamps)) / _SHORTEST_STRIP + 1
+                self._starts, self._last = self._starts if seldom else None, stamps[-1]
             self._timeline = self._timeline or Timeline()
             self._timeline.add(stamps)
+        self.rows += len(samples)
 
     def track(
         self,
@@ -76,13 +86,16 @@ class Spool:
         if not self.rows:
             return Track(known or 0.0, 0, self._read)
         measured = math.nan if timeline is None or timeline.is_erratic else timeline.rate()
+        # Rows that are whole strips share a stamp, and lie further apart than a coarse clock ticks.
+        apart = any(abs(now - then) > 60 for then, now in pairwise((self._starts or {}).values()))
+        if known and self._starts and apart and not abs(measured / known - 1) <= RATE_TOLERANCE:
+            return in_parts(recording, Track(known, self.rows, self._read), self._starts)
         if timeline is None or math.isnan(measured):
+            erratic = f"its time stamps do not advance steadily, or jump over {MOST_JUMPS:,} times"
             if known is None:
-                raise recording.error(
-                    "no sampling rate: its time stamps do not advance steadily; give it with --fs"
-                )
+                raise recording.error(f"no sampling rate: {erratic}; give it with --fs")
             if timeline:
-                recording.warn("its time stamps do not advance steadily, so gaps cannot be seen")
+                recording.warn(f"{erratic}, so gaps cannot be seen")
             return Track(known, self.rows, self._read)
         agrees = stated and abs(measured / stated - 1) <= RATE_TOLERANCE
         if stated and not agrees and not given:

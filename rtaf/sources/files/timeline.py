@@ -16,7 +16,7 @@ Stamps = NDArray[np.float64]
 _LONGEST_BURST_S = 2.0
 _FEWEST_BURSTS = 8
 _LEARNING_STAMPS = 1 << 15
-_MOST_JUMPS = 100_000
+MOST_JUMPS = 100_000
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Timeline:
     def is_erratic(self) -> bool:
         """Whether time jumps too often for the stamps to mean anything."""
         self._take()
-        return len(self._stretches) > min(_MOST_JUMPS, 2 + self._rows // 4)
+        return len(self._stretches) > min(MOST_JUMPS, 2 + self._rows // 4)
 
     def origin(self) -> float:
         """The first stamp."""
@@ -147,7 +147,7 @@ class Timeline:
     def _take(self, final: bool = True) -> None:
         """Judge the waiting stamps. Unless `final`, the last wait for what comes after them."""
         waiting, self._waiting, self._count = self._waiting, [], 0
-        if len(self._stretches) > _MOST_JUMPS:
+        if len(self._stretches) > MOST_JUMPS:
             return
         if sum(map(len, waiting)):
             self._hold(np.concatenate(waiting))

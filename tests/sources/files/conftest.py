@@ -43,6 +43,7 @@ def small_blocks(monkeypatch):
     """Puts the edges of blocks and of text chunks everywhere in a short file."""
     monkeypatch.setattr("rtaf.sources.base.BLOCK_VALUES", 1001)
     monkeypatch.setattr("rtaf.sources.files.source.BLOCK_VALUES", 1001)
+    monkeypatch.setattr("rtaf.sources.files.arrays.recording.BLOCK_VALUES", 1001)
     monkeypatch.setattr("rtaf.sources.files.wfdb.storage.BLOCK_VALUES", 1001)
     monkeypatch.setattr("rtaf.sources.files.tables.order._BATCH_ROWS", 1001)
     monkeypatch.setattr("rtaf.sources.files.text.decoding.CHUNK_CHARS", 9001)

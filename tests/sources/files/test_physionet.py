@@ -1,3 +1,6 @@
+import errno
+import hashlib
+import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -77,3 +80,48 @@ def test_nothing_is_written_outside_the_cache(server):
     with pytest.raises(SourceError, match="404"):
         open_source("physionet:db/set/odd")
     assert server.requests[-1] == "/files/db/1.2.0/set/x.dat"
+
+
+def publish_checksums(server):
+    lines = (
+        f"{hashlib.sha256(path.read_bytes()).hexdigest()} set/{path.name}\n"
+        for path in server.folder.iterdir()
+    )
+    (server.folder.parent / "SHA256SUMS.txt").write_text("".join(lines) + f"{'0' * 64} n01.dat\n")
+
+
+@pytest.mark.parametrize("name", ["n01.dat", "n01.hea"])
+def test_a_file_that_fails_its_published_checksum_is_not_kept(server, tmp_path, ecg, name):
+    publish_checksums(server)
+    sound = (path := server.folder / name).read_bytes()
+    path.write_bytes(sound[:-2] + b"9\n")
+    with pytest.raises(SourceError, match=f"{name} does not match its published checksum"):
+        open_source("physionet:db/set/n01")
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+    path.write_bytes(sound)
+    assert_allclose(open_source("physionet:db/set/n01").read(), ecg, atol=1e-4)
+
+
+def test_checksums_are_fetched_once_and_their_lack_is_reported(server, ecg, caplog):
+    write_signal(server.folder / "n02.hea", ecg, 128, ["II", "V1"])
+    publish_checksums(server)
+    write_signal(server.folder / "n03.hea", ecg, 128, ["II", "V1"])
+    for name in ("n01", "n02", "n03"):
+        open_source(f"physionet:db/set/{name}")
+    assert server.requests.count("/files/db/1.2.0/SHA256SUMS.txt") == 1
+    unchecked = [text.split()[0] for text in caplog.messages if "no published checksum" in text]
+    assert unchecked == ["n03.hea", "n03.dat"]
+
+
+@pytest.mark.parametrize("foreseen", [False, True])
+def test_a_full_disk_is_not_blamed_on_the_connection(server, monkeypatch, foreseen):
+    def fail(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    if foreseen:
+        full = shutil.disk_usage(".")._replace(free=1000)
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    else:
+        monkeypatch.setattr("os.fsync", fail)
+    with pytest.raises(SourceError, match=r"cannot write \S*n01\.dat: .*RTAF_CACHE"):
+        open_source("physionet:db/set/n01")

@@ -53,11 +53,15 @@ def test_every_sample_reads_as_indexed_or_is_refused_for_the_true_reason(samples
         info = source.info
         assert info.fs == pytest.approx(fs, rel=2e-3 if "about" in rate else 1e-4), path
         length = max(map(int, row["samples"].split(",")))
+        # Philips ends its strip with 0.4 s of calibration pulse.
+        length -= 200 * (info.format == "Philips XML")
         gaps = 0 if info.format == "WFDB" else round(info.gap_time * info.fs)
         assert len(source.read()) == info.samples == length + gaps, path
         if span := re.search(r"(II|it) spans ([\d.]+) mV", row["what_is_odd"]):
             lead = source.read()[:, info.leads.index("II") if span[1] == "II" else 0]
-            assert np.ptp(lead) == pytest.approx(float(span[2]), abs=1e-3), path
+            assert np.nanmax(lead) - np.nanmin(lead) == pytest.approx(float(span[2]), abs=1e-3), (
+                path
+            )
         if re.search("12 leads|twelve|V1-V6", row["ecg_channels"]):
             assert len(info.leads) == (8 if "V1-V6" in row["ecg_channels"] else 12), path
         elif row["path"].startswith("lab/"):
@@ -155,3 +159,15 @@ def test_the_samples_of_carts_and_labs_are_found_in_their_folders(samples):
     for folder in ("resting", "ep_lab", "lab", "arrays"):
         expected = sorted(samples / row["path"] for row in indexed(samples, f"{folder}/"))
         assert find_recordings(samples / folder) == expected
+
+
+def test_the_scp_sample_agrees_with_its_twin_in_hl7(samples):
+    scp, hl7 = (open_source(samples / "resting" / one) for one in ("Example.scp", "hl7_aecg.xml"))
+    assert (scp.info.leads, scp.info.start_time) == (hl7.info.leads, hl7.info.start_time)
+    assert_allclose(scp.read(), hl7.read(), atol=1e-9)
+
+
+def test_the_segments_of_the_acqknowledge_sample_are_set_apart(samples):
+    source = open_source(samples / "lab" / "r42.acq")
+    assert np.flatnonzero(np.isnan(source.read()))[[0, -1]].tolist() == [3881, 13880]
+    assert source.info.marks[1].time == 13.881

@@ -49,7 +49,7 @@ def test_formats_that_the_wfdb_package_reads_but_cannot_write(tmp_path, fmt):
     with (tmp_path / "r.hea").open("r+") as header:
         header.write("r 2 128     ")
     for first in (0, 1, 1001):
-        found = open_source(tmp_path / "r", start=first / 128).read()
+        found = open_source(tmp_path / "r", start=first / 128, units="mV").read()
         assert_allclose(found[: 1200 - first], expected[first:], rtol=1e-6)
 
 

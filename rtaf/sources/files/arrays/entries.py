@@ -3,12 +3,17 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import takewhile
-from typing import Any
+from datetime import datetime, time, timedelta
+from operator import eq
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtaf.sources.channels import is_familiar, is_untyped
+from rtaf.sources.files.parts import instant
+from rtaf.sources.files.reader import finite_number
+from rtaf.sources.files.tables.cells import clock_of
 from rtaf.sources.files.tables.names import is_rate_name, is_time_name, seconds_per
 
 Key = tuple[str, ...]
@@ -25,6 +30,11 @@ _LABELS = re.compile(
 _LABEL = re.compile(r"label|name|lead|channel|type|sensor", re.IGNORECASE)
 _PACKET_NUMBER = re.compile(r"seq\w*|packet_?(n[or]|num\w*|index|id)?|counter", re.IGNORECASE)
 _LONGEST_PACKET = 1000
+_CLOCK = re.compile("date"), re.compile(r"time|(session_)?start_?time|recorded_?at")
+_SCALE_NAMES = (
+    *("scale_factor", "add_offset", "_fillvalue", "missing_value"),
+    *("conversion", "channel_conversion", "offset", "gain", "adczero"),
+)
 
 
 def flattened(tree: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
@@ -102,6 +112,21 @@ def _column(values: list[Any]) -> Any:
     return np.array(["" if one is None else str(one)[:100] for one in values])
 
 
+class Scale(NamedTuple):
+    """What a stored number stands for: `number * gain + offset`, unless it is a fill value."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    fills: tuple[float, ...] = ()
+
+    def applied(self, values: NDArray[Any]) -> NDArray[Any]:
+        if self == Scale():
+            return values
+        with np.errstate(all="ignore"):
+            filled = np.isin(values, np.array(self.fills).astype(np.result_type(values, 1.0)))
+            return np.where(filled, np.nan, values * np.float64(self.gain) + self.offset)
+
+
 class Surroundings:
     """The small values of a file. Of several that could describe an array, the nearest does."""
 
@@ -118,6 +143,34 @@ class Surroundings:
         unit = self.nearest(key, lambda name: name == "isi_units", 1) or ["s"]
         step = interval and (_positive(interval[0]) or 0) * (seconds_per(str(unit[0])) or 0)
         return float(f"{1 / step:.9g}") if step else None
+
+    def scales(self, key: Key, count: int) -> Iterator[Scale]:
+        """By the names of netCDF, of NWB, and of WFDB's tools for MATLAB."""
+        stated = {name: self.each(key, [name], count) for name in _SCALE_NAMES}
+        for at in range(count):
+            own = {name: finite_number(str(one[at])) for name, one in stated.items() if one}
+            own = {name: value for name, value in own.items() if not np.isnan(value)}
+            gain, offset = own.get("scale_factor", 1.0), own.get("add_offset", 0.0)
+            if "conversion" in own:
+                gain = own["conversion"] * own.get("channel_conversion", 1.0)
+                offset = own.get("offset", 0.0)
+            elif own.get("gain") and "adczero" in own:
+                gain, offset = 1 / own["gain"], -own["adczero"] / own["gain"]
+            fills = (own[name] for name in ("_fillvalue", "missing_value") if name in own)
+            yield Scale(gain or 1.0, offset, tuple(fills))
+
+    def start(self, key: Key) -> tuple[datetime | time | None, float]:
+        """The clock time of its first sample, and seconds to compare with another signal's."""
+        day, hour = (self.nearest(key, name.fullmatch, 1, words=True) or [""] for name in _CLOCK)
+        clock = clock_of(hour[0], day[0]) or clock_of(day[0])
+        # NWB counts a signal's start, or its stamps, from the start of the session.
+        first = self.nearest(key, "starting_time".__eq__, 1) or [0]
+        if ("session_start_time",) in self._entries:
+            first = self._entries.get((*key[:-1], "timestamps"), first)[:1]
+        late = _positive(first[0]) or 0.0
+        if isinstance(clock, datetime) and late < 1e9:
+            return clock + timedelta(seconds=late), instant(clock) + late
+        return clock, late
 
     def labels(self, key: Key, count: int) -> list[str] | None:
         """Only if one at least reads like a channel's: a list of names may be of patients."""
@@ -139,13 +192,7 @@ class Surroundings:
         for other, value in self._entries.items():
             fits = other and value.size == count and (not words or value.dtype.kind in "US")
             if fits and named(other[-1].casefold()):
-                shared = len(
-                    list(
-                        takewhile(
-                            lambda pair: pair[0] == pair[1], zip(key, other[:-1], strict=False)
-                        )
-                    )
-                )
+                shared = [*map(eq, key, other[:-1]), False].index(False)
                 # What stands beside or within another signal is about that one.
                 if shared == len(other) - 1 or not self._has_signal(other[: shared + 1]):
                     found[shared, shared - len(other)].add(
@@ -181,8 +228,4 @@ def _plain(value: Any) -> Any:
 
 
 def _positive(value: Any) -> float | None:
-    try:
-        number = float(value)
-    except (ValueError, TypeError):
-        return None
-    return number if 0 < number < np.inf else None
+    return number if (number := finite_number(str(value))) > 0 else None

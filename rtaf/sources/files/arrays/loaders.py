@@ -18,17 +18,17 @@ from rtaf.sources.files.arrays.entries import (
     as_numbers,
     flattened,
 )
-from rtaf.sources.files.detect import open_binary
-from rtaf.sources.files.libraries import library, limit_size, silenced
-from rtaf.sources.files.reader import Recording
+from rtaf.sources.files.libraries import library, limit_size, silenced, whole_file
+from rtaf.sources.files.reader import Recording, shrank
 from rtaf.sources.files.text.decoding import encoding_of
 
-MOST_MATLAB_BYTES = 2 << 30
+MOST_BYTES = 2 << 30
 MOST_JSON_BYTES = 256 << 20
 
 Found = Iterator[tuple[Key, Any]]
 
 _MOST_WORDS = 10_000
+_BOOKKEEPING = ("MATLAB_", "H5", "DIMENSION_LIST", "REFERENCE_LIST")
 _SPACE = re.compile(r"[\s,]*")
 
 
@@ -38,12 +38,7 @@ class _Mapped:
     def __init__(self, path: Path, field: str | None = None) -> None:
         self._path, self._field = path, field
         whole = self._map()
-        self.shape, self.dtype, self.size, self.ndim = (
-            whole.shape,
-            whole.dtype,
-            whole.size,
-            whole.ndim,
-        )
+        self.shape, self.dtype, self.size = whole.shape, whole.dtype, whole.size
 
     def __getitem__(self, index: Any) -> Any:
         return np.array(self._map()[index])
@@ -82,43 +77,31 @@ def _npy(path: Path, key: Key) -> Found:
         yield key, whole
 
 
-def load_matlab(file: Recording) -> Found:
+def matlab_variables(file: Recording) -> dict[str, Any]:
     scipy_io = library("scipy.io", file)
     with file.path.open("rb") as data, silenced("scipy"):
-        limit_size(file, file.path.stat().st_size, MOST_MATLAB_BYTES)
+        limit_size(file, file.path.stat().st_size, MOST_BYTES)
         values = sum(np.prod(shape, dtype=float) for _, shape, _ in scipy_io.whosmat(data))
-        limit_size(file, int(8 * values), MOST_MATLAB_BYTES)
+        limit_size(file, int(8 * values), MOST_BYTES)
         tree = scipy_io.loadmat(data, simplify_cells=True)
-    if {"data", "datastart", "dataend", "titles"} <= tree.keys():
-        return _labchart(tree)
     # MATLAB's own classes, such as tables, are opaque bytes to SciPy.
     if tree.get("__function_workspace__") is not None:
         file.warn("its tables and other objects cannot be read; save them with table2struct")
-    return flattened({name: value for name, value in tree.items() if not name.startswith("__")})
+    return {name: value for name, value in tree.items() if not name.startswith("__")}
 
 
-def _labchart(tree: dict[str, Any]) -> Found:
-    """LabChart strings all its channels and blocks together in one vector."""
-    titles, units = np.atleast_1d(tree["titles"]), np.atleast_1d(tree.get("unittext", ""))
-    for at, title in enumerate(titles):
-        starts, ends, rates, unit_numbers = (
-            np.reshape(tree.get(name, tree["dataend"] * 0), (len(titles), -1))[at]
-            for name in ("datastart", "dataend", "samplerate", "unittextmap")
-        )
-        for block in np.flatnonzero(starts > 0):
-            key = (f"{at} {block}",)
-            yield (
-                (*key, str(title).strip()),
-                tree["data"][int(starts[block]) - 1 : int(ends[block])],
-            )
-            yield (*key, "fs"), rates[block]
-            yield (*key, "unit"), str(units[int(unit_numbers[block]) - 1])
+def load_matlab(file: Recording) -> Found:
+    return flattened(matlab_variables(file))
 
 
 def load_hdf5(file: Recording) -> Found:
     """MATLAB 7.3 too. Links to other files are not followed."""
     h5py = library("h5py", file)
-    root = h5py.File(file.path, "r", locking=False)
+    try:
+        root = h5py.File(file.path, "r", locking=False)
+    except OSError:
+        # A notebook may have it open already, and then the two must agree on locking.
+        root = h5py.File(file.path, "r")
     weakref.finalize(file, root.close)
     nodes = [("", root)]
 
@@ -135,32 +118,38 @@ def load_hdf5(file: Recording) -> Found:
         opensignals = len(key) > 1 and "macaddress" in root[key[0]].attrs
         if name.startswith("#") or (opensignals and (key[1] != "raw" or key[-1] == "nSeq")):
             continue
-        yield from flattened(
-            {
-                one: _text(node.attrs[one])
-                for one in node.attrs
-                if not one.startswith(("MATLAB_", "H5"))
-            },
-            key,
-        )
-        if isinstance(node, h5py.Dataset) and node.size and not (node.external or node.is_virtual):
-            if node.dtype.names:
-                yield from (((*key, field), _Field(node, field)) for field in node.dtype.names)
-            elif node.dtype.kind in "fiu" and node.attrs.get("MATLAB_class") != b"char":
-                yield key, node
-            elif node.size <= _MOST_WORDS:
-                yield from flattened(_words(node, h5py), key)
+        attributes = (one for one in node.attrs if not one.startswith(_BOOKKEEPING))
+        yield from flattened({one: _text(node.attrs[one]) for one in attributes}, key)
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.size:
+            continue
+        if node.dtype.names:
+            yield from (((*key, field), _Dataset(file, node, field)) for field in node.dtype.names)
+        elif node.dtype.kind in "fiu" and node.attrs.get("MATLAB_class") != b"char":
+            if "not a netCDF variable" not in str(node.attrs.get("NAME")):
+                yield key, _Dataset(file, node)
+        elif node.size <= _MOST_WORDS:
+            yield from flattened(_words(node, h5py), key)
 
 
-class _Field:
-    """A column of an HDF5 table."""
+class _Dataset:
+    """An array in HDF5, or a column of a table. The library gives zeros for what a file lost."""
 
-    def __init__(self, table: Any, name: str) -> None:
-        self._values, self.dtype = table.fields(name), table.dtype[name]
-        self.shape, self.size, self.ndim = table.shape, table.size, table.ndim
+    def __init__(self, file: Recording, node: Any, field: str | None = None) -> None:
+        self._values = node.fields(field) if field else node
+        self.dtype = node.dtype[field] if field else node.dtype
+        self.shape, self.size = node.shape, node.size
+        self._path, self._bytes = file.path, file.path.stat().st_size
+        self.chunks = node.chunks if node.id.get_create_plist().get_nfilters() else None
+        if self.chunks:
+            share = min(self.chunks[node.shape.index(max(node.shape))] / max(node.shape), 1)
+            limit_size(file, int(share * node.nbytes), MOST_BYTES)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._values[index]
+        try:
+            return self._values[index]
+        finally:
+            if self._path.stat().st_size < self._bytes:
+                raise shrank(self._path)
 
 
 def _words(node: Any, h5py: Any, nested: bool = False) -> Any:
@@ -185,11 +174,7 @@ def _text(value: Any) -> Any:
 
 def load_json(file: Recording) -> Found:
     """One value, or one after another, as in JSON Lines."""
-    limit_size(file, 0 if file.path.suffix == ".gz" else file.path.stat().st_size, MOST_JSON_BYTES)
-    with open_binary(file.path) as packed:
-        data = packed.read(MOST_JSON_BYTES + 1)
-    limit_size(file, len(data), MOST_JSON_BYTES)
-    text = data.decode(encoding_of(file.path) or "utf-8", "replace")
+    text = whole_file(file, MOST_JSON_BYTES).decode(encoding_of(file.path) or "utf-8", "replace")
     decoder, at = json.JSONDecoder(object_hook=_compact), 0
     values: list[Any] = []
     while (at := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]

@@ -2,54 +2,58 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaf.sources.base import Block, steps
-from rtaf.sources.channels import Channel, is_familiar, is_untyped
+from rtaf.sources.base import BLOCK_VALUES, steps
+from rtaf.sources.channels import NOT_SIGNALS, Channel, is_ecg, is_familiar, is_untyped, may_be_ecg
 from rtaf.sources.files.arrays.entries import (
     MOST_DEPTH,
     MOST_ENTRIES,
     SHORTEST_SIGNAL,
     Entries,
     Key,
+    Scale,
     Surroundings,
     is_signal,
     name_of,
 )
 from rtaf.sources.files.libraries import failures_explained
 from rtaf.sources.files.reader import MAX_CHANNELS, NoSamplesError, Recording, Track
-from rtaf.sources.files.tables.cells import clock_of
 from rtaf.sources.files.tables.columns import rows_to_sample
 from rtaf.sources.files.tables.names import is_time_name, name_and_unit
-from rtaf.sources.files.tables.typed import TypedTable, typed_column
+from rtaf.sources.files.tables.typed import ArrayTable, Pieces, typed_column
 
 Loader = Callable[[Recording], Iterator[tuple[Key, Any]]]
 
 
-@dataclass(frozen=True)
 class _Matrix:
     """An array with its samples along its longest axis."""
 
-    key: Key
-    values: Any
-
-    @property
-    def length(self) -> int:
-        return int(max(self.values.shape))
-
-    @property
-    def width(self) -> int:
-        return int(self.values.size) // self.length
+    def __init__(self, key: Key, values: Any) -> None:
+        self.key, self.values = key, values
+        self.length = int(max(values.shape))
+        self.width = int(values.size) // self.length
+        self._axis = values.shape.index(self.length)
+        self._chunk = chunks[self._axis] if (chunks := getattr(values, "chunks", None)) else 0
+        self.slab = lru_cache(1)(lambda at: self._read(at * self._chunk, (at + 1) * self._chunk))
+        """A compressed chunk is unpacked whole for any part of it, so a long one is kept."""
 
     def rows(self, first: int, stop: int) -> NDArray[Any]:
-        axis = self.values.shape.index(self.length)
-        part = np.asarray(self.values[(slice(None),) * axis + (slice(first, stop),)])
-        return np.moveaxis(part, axis, 0).reshape(-1, self.width)
+        if (size := self._chunk) * self.width < BLOCK_VALUES // 8:
+            return self._read(first, stop)
+        slabs = range(first // size, -(-min(stop, self.length) // size))
+        parts = [self.slab(at)[max(first - at * size, 0) : stop - at * size] for at in slabs]
+        return np.concatenate(parts)
+
+    def _read(self, first: int, stop: int) -> NDArray[Any]:
+        part = np.asarray(self.values[(slice(None),) * self._axis + (slice(first, stop),)])
+        return np.moveaxis(part, self._axis, 0).reshape(-1, self.width)
 
 
 class ArrayFile(Recording):
@@ -116,73 +120,49 @@ class ArrayFile(Recording):
         return [one for one in flat if one.width] + [
             _Matrix(key, value)
             for key, value in entries.items()
-            if value.dtype.kind == "U" and value.ndim == 1 and value.size in lengths
+            if value.dtype.kind == "U" and len(value.shape) == 1 and value.size in lengths
         ]
 
 
-class _Arrays(TypedTable):
+class _Arrays(ArrayTable):
     def __init__(
         self, file: Recording, matrices: Sequence[_Matrix], around: Surroundings, alone: bool
     ) -> None:
         super().__init__(file.path)
         self.format, self.where, self._around = file.format, file.where, around
-        self._places = [(matrix, at) for matrix in matrices for at in range(matrix.width)]
+        self.length, width = matrices[0].length, sum(matrix.width for matrix in matrices)
+        self._places: list[tuple[_Matrix, int, Scale]] = []
         columns = []
-        self._zeros: list[float] = []
         for matrix in matrices:
-            head = matrix.rows(0, rows_to_sample(len(self._places)))
-            channels = _channels(matrix, around, alone)
-            # These two are the names of WFDB's MATLAB tools.
-            zeros = around.each(matrix.key, ["adczero"], matrix.width)
-            gains = zeros and around.each(matrix.key, ["gain"], matrix.width)
-            for at, channel in enumerate(channels):
-                columns.append(column := typed_column(channel, head[:, at], len(self._places)))
-                calibrated = gains and zeros and not column.channel.kind and gains[at]
-                column.gain = 1 / gains[at] if calibrated and gains else 1.0
-                self._zeros.append(zeros[at] if calibrated and zeros else 0.0)
-        self._gains = np.array([column.gain for column in columns])
+            head, channels = matrix.rows(0, rows_to_sample(width)), _channels(matrix, around, alone)
+            for at, scale in enumerate(around.scales(matrix.key, matrix.width)):
+                columns.append(column := typed_column(channels[at], head[:, at], width))
+                signal = column.channel.kind not in NOT_SIGNALS
+                self._places.append((matrix, at, scale if signal else Scale()))
+            if not any(is_ecg(one) or may_be_ecg(one) for one in channels):
+                matrix.slab.cache_clear()
         self.set_columns(columns)
 
     def track(self, picked: Sequence[int], fs: float | None) -> Track:
-        keys = {self._places[number][0].key for number in self.columns_of(picked)}
+        keys = sorted({self._places[number][0].key for number in self.columns_of(picked)})
         with failures_explained(self):
             rates = {self._around.rate(key) for key in keys}
-            day, hour = (
-                self._around.nearest(min(keys), name.__eq__, 1, words=True)
-                for name in ("date", "time")
+            clocks, starts = zip(*map(self._around.start, keys), strict=True)
+        if len(rates) > 1 or max(starts) - min(starts) > 1:
+            raise self.error(
+                f"its signals differ in {'rate' if len(rates) > 1 else 'start time'}; choose those "
+                "that were recorded together with --leads"
             )
-        if len(rates) > 1:
-            raise self.error("its signals differ in rate; choose those of one with --leads")
-        self.fs = rates.pop() or self.fs
-        self.clock = clock_of(hour[0], day[0] if day else "") if hour else None
-        rate = self.fs or fs
-        if not (self.is_plain and rate):
-            return super().track(picked, fs)
+        self.fs, self.clock = rates.pop() or self.fs, clocks[0]
+        return super().track(picked, fs)
 
-        def read(first: int, stop: int) -> Iterator[Block]:
-            for piece in self._between(picked, first, stop):
-                with np.errstate(all="ignore"):
-                    block = np.column_stack(piece) * self._gains[list(picked)]
-                yield np.where(np.isfinite(block), block, np.nan)
-
-        return Track(rate, self._places[0][0].length, read)
-
-    def pieces(self, numbers: Sequence[int]) -> Iterator[Sequence[NDArray[Any]]]:
-        return self._between(numbers, 0, self._places[0][0].length)
-
-    def _between(
-        self, numbers: Sequence[int], first: int, stop: int
-    ) -> Iterator[list[NDArray[Any]]]:
-        matrices = {self._places[number][0].key: self._places[number][0] for number in numbers}
-        for start, count in steps(first, stop, sum(one.width for one in matrices.values())):
+    def between(self, numbers: Sequence[int], first: int, stop: int) -> Pieces:
+        places = [self._places[number] for number in numbers]
+        matrices = {matrix for matrix, _, _ in places}
+        for start, count in steps(first, stop, sum(one.width for one in matrices)):
             with failures_explained(self):
-                rows = {key: one.rows(start, start + count) for key, one in matrices.items()}
-            piece = []
-            for number in numbers:
-                (matrix, at), zero = self._places[number], self._zeros[number]
-                values = rows[matrix.key][:, at]
-                piece.append(values - float(zero) if zero else values)
-            yield piece
+                rows = {one: one.rows(start, start + count) for one in matrices}
+            yield [scale.applied(rows[matrix][:, at]) for matrix, at, scale in places]
 
 
 def _channels(matrix: _Matrix, around: Surroundings, alone: bool) -> list[Channel]:

@@ -1,5 +1,6 @@
 """BIOPAC AcqKnowledge files, through bioread."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +10,10 @@ import numpy as np
 
 from rtaf.sources.channels import Channel
 from rtaf.sources.files.libraries import failures_explained, library, limit_size, silenced
+from rtaf.sources.files.parts import in_parts, instant
 from rtaf.sources.files.reader import Recording, Track
 from rtaf.sources.files.spool import Spool
+from rtaf.sources.files.tables.cells import from_unix
 
 MOST_COMPRESSED_BYTES = 2 << 30
 _SPOOLED_ROWS = 1 << 16
@@ -28,7 +31,6 @@ class AcqFile(Recording):
                 Channel(one.name, one.units, fs=one.samples_per_second)
                 for one in self._file.channels
             ]
-            self.clock = self._file.earliest_marker_created_at
 
     def track(self, picked: Sequence[int], fs: float | None) -> Track:
         channels = [self._file.channels[number] for number in picked]
@@ -44,8 +46,18 @@ class AcqFile(Recording):
                         for lead, one in zip(counts, channels, strict=True)
                     ]
                     spool.add(np.column_stack(leads), None)
-        marks = [(one.time_index * rate, one.text) for one in self._file.event_markers or ()]
-        return replace(spool.track(rate, fs, trust_stated=True), marks=marks)
+        markers = self._file.event_markers or ()
+        # Before version 4.4, only its label shows where recording began again, and not when.
+        appended = {
+            round(one.time_index * rate): one.date_created_utc
+            for one in markers
+            if one.type_code == "apnd" or re.match(r"Segment \d", one.text)
+        }
+        if began := appended.get(0) or self._file.earliest_marker_created_at:
+            self.clock = from_unix(began.timestamp())
+        marks = [(round(one.time_index * rate, 6), one.text) for one in markers]
+        track = replace(spool.track(rate, fs, trust_stated=True), marks=marks)
+        return in_parts(self, track, {row: instant(when) for row, when in appended.items()})
 
     def _counts(self, picked: list[int]) -> Iterator[list[Any]]:
         """The picked channels, in pieces unless the file is compressed."""

@@ -1,11 +1,11 @@
 """BrainVision: a header and markers in text, and the samples in a file of their own."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from configparser import ConfigParser, Error
 from contextlib import suppress
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,8 @@ from rtaf.safe.text import printable
 from rtaf.sources.base import Block, steps
 from rtaf.sources.channels import Channel
 from rtaf.sources.files.libraries import limit_size
-from rtaf.sources.files.reader import MAX_CHANNELS, Recording, Track, calibrate, read_bytes
+from rtaf.sources.files.parts import in_parts, instant
+from rtaf.sources.files.reader import MAX_CHANNELS, Recording, Track, calibrate, decoded, read_bytes
 
 _MOST_TEXT_BYTES = 16 << 20
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -30,13 +31,18 @@ class BrainVisionFile(Recording):
             common = header["common infos"]
             if common.get("DataFormat", "BINARY").upper() != "BINARY":
                 raise self.error("its samples are text; export them in a binary format")
+            if common.get("Averaged", "").upper() == "YES" or "FREQ" in common.get("DataType", ""):
+                raise self.error("it holds an average or a spectrum; give the raw recording")
+            cut = common.get("SegmentationType", "").upper() in ("MARKERBASED", "FIXTIME")
+            self._epoch = abs(int(common.get("SegmentDataPoints", "0"))) if cut else 0
             binary = header["binary infos"]
             order = ">" if binary.get("UseBigEndianOrder", "").upper() == "YES" else "<"
             self._type = np.dtype(order + _TYPES[binary["BinaryFormat"].upper()])
             self._by_channel = common.get("DataOrientation", "").upper() == "VECTORIZED"
             self._fs = round(1e6 / float(common["SamplingInterval"]), 6)
-            if not 0 < (count := int(common["NumberOfChannels"])) <= MAX_CHANNELS:
-                raise ValueError(count)
+            count = int(common["NumberOfChannels"])
+            if not (0 < count <= MAX_CHANNELS and self._fs > 0):
+                raise self.error(f"it has no rate, or not 1 to {MAX_CHANNELS:,} channels")
             lines = [
                 [*_fields(header["channel infos"][f"Ch{n + 1}"]), "", "", ""] for n in range(count)
             ]
@@ -76,21 +82,16 @@ class BrainVisionFile(Recording):
                     calibrate(out, lead, 0.0, self._scales[number])
                 yield block
 
-        notes, segments = self._read_markers(frames)
-        self.clock = segments[0][1] if segments and segments[0][0] == 0 else None
-        jumps = [
-            (at, late)
-            for (before, then), (at, now) in pairwise(segments)
-            if abs(late := (now - then).total_seconds() * self._fs - (at - before)) > 0.9
-        ]
-        marks = ((at + sum(late for row, late in jumps if row <= at), note) for at, note in notes)
-        return Track(self._fs, frames, read, jumps=jumps, marks=marks)
+        notes, segments = self._read_markers()
+        self.clock = segments.get(0)
+        starts = dict.fromkeys(range(0, frames, self._epoch or frames + 1), math.nan)
+        starts |= {row: instant(clock) for row, clock in segments.items()}
+        return in_parts(self, Track(self._fs, frames, read, marks=notes), starts)
 
-    def _read_markers(
-        self, frames: int
-    ) -> tuple[list[tuple[int, str]], list[tuple[int, datetime]]]:
+    def _read_markers(self) -> tuple[list[tuple[int, str]], dict[int, datetime | None]]:
         """The notes, and when each stretch of recording began, each with its sample."""
-        notes, segments = [], {}
+        notes = []
+        segments: dict[int, datetime | None] = {}
         lines: list[str] = []
         with suppress(OSError, Error, LookupError):
             lines = list(self._sections(self._markers)["marker infos"].values())
@@ -99,21 +100,16 @@ class BrainVisionFile(Recording):
                 kind, note, place, *rest = _fields(line)
                 if kind != "New Segment":
                     notes.append((int(place) - 1, note or kind))
-                elif 0 < int(place) <= frames:
-                    segments[int(place) - 1] = datetime.strptime(
-                        "".join(rest[2:3]), "%Y%m%d%H%M%S%f"
-                    )
-        return notes, sorted(segments.items())
+                else:
+                    segments.setdefault(row := max(int(place) - 1, 0))
+                    segments[row] = datetime.strptime("".join(rest[2:3]), "%Y%m%d%H%M%S%f")
+        return notes, segments
 
     def _sections(self, path: Path) -> ConfigParser:
         """All before the free text of `[Comment]`."""
         limit_size(self, path.stat().st_size, _MOST_TEXT_BYTES)
-        data = path.read_bytes()
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("latin-1")
-        text = re.sub(r"(?m)^\[.*\]", lambda title: title[0].lower(), text.partition("\n")[2])
+        text = decoded(path.read_bytes()).partition("\n")[2]
+        text = re.sub(r"(?m)^\[.*\]", lambda title: title[0].lower(), text)
         sections = ConfigParser(interpolation=None, strict=False, delimiters=("=",))
         sections.read_string(text.partition("[comment]")[0])
         return sections

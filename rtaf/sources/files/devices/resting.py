@@ -1,17 +1,16 @@
-"""GE MUSE, Philips and HL7 aECG XML, and SCP-ECG, through ecgdatakit.
+"""GE MUSE, Philips and HL7 aECG XML, through ecgdatakit.
 
 It parses the patient's fields too. Only the rhythm strip and its time are kept.
 """
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from xml.parsers import expat
 
 from rtaf.sources.channels import Channel
-from rtaf.sources.files.libraries import failures_explained, library, limit_size, silenced
-from rtaf.sources.files.reader import Recording, Track, array_track
+from rtaf.sources.files.libraries import failures_explained, library, silenced, whole_file
+from rtaf.sources.files.parts import Strip, Strips
 
 MOST_BYTES = 64 << 20
 MOST_DEPTH = 100
@@ -19,39 +18,30 @@ MOST_ELEMENTS = 500_000
 
 _COMPLAINTS = {
     "CRC": "it fails a checksum, so its samples may be damaged",
-    "(rhythm series|sets in the rhythm series).*only the first|Additional Rhythm|Section 12": (
+    "(rhythm series|sets in the rhythm series).*only the first|Additional Rhythm": (
         "it holds more ECG than its first rhythm strip, which alone is read"
     ),
 }
 
 
-class RestingEcg(Recording):
+class RestingEcg(Strips):
     def __init__(self, path: Path, format: str) -> None:
         super().__init__(path)
         self.format = format
-        limit_size(self, self.path.stat().st_size, MOST_BYTES)
+        self._check_xml(whole_file(self, MOST_BYTES))
         parser = library("ecgdatakit", self).FileParser
-        if format != "SCP-ECG":
-            self._check_xml()
         with failures_explained(self), silenced("ecgdatakit") as caught:
             record = parser().parse(self.path)
         for pattern, complaint in _COMPLAINTS.items():
             if any(re.search(pattern, str(one.message), re.IGNORECASE) for one in caught):
                 self.warn(complaint)
-        self._leads = [(lead.samples, float(lead.sampling_rate)) for lead in record.leads]
-        self.channels = [
-            Channel(lead.label, lead.units, "ECG", float(lead.sampling_rate))
-            for lead in record.leads
-        ]
-        self.clock = record.recording.date
+        self.clock, strips = record.recording.date, []
+        for lead in record.leads:
+            channel = Channel(lead.label, lead.units, "ECG", float(lead.sampling_rate))
+            strips.append(Strip(channel, lead.samples))
+        self.set_parts([strips])
 
-    def track(self, picked: Sequence[int], fs: float | None) -> Track:
-        leads = [self._leads[number] for number in picked]
-        if not all(rate or fs for _, rate in leads):
-            raise self.error("no sampling rate: it states none; give --fs")
-        return array_track([(samples, rate or fs or 0.0) for samples, rate in leads])
-
-    def _check_xml(self) -> None:
+    def _check_xml(self, data: bytes) -> None:
         depth = elements = 0
 
         def start(*_: object) -> None:
@@ -70,7 +60,6 @@ class RestingEcg(Recording):
         def entity(*_: object) -> None:
             raise self.error("its XML declares entities, which no ECG needs; export it again")
 
-        data = self.path.read_bytes()
         # Tags read the same in every code page, whichever one the file declares.
         parser = expat.ParserCreate("UTF-16" if b"\0" in data[:8] else "ISO-8859-1")
         parser.StartElementHandler, parser.EndElementHandler = start, end

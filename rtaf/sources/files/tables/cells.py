@@ -142,8 +142,9 @@ def clock_of(cell: str, day: str = "") -> datetime | time | None:
 
 
 def from_unix(seconds: float) -> datetime | None:
-    """The moment, if the number is a Unix time of this century."""
-    return datetime.fromtimestamp(seconds, UTC) if 1e9 < seconds < 4e9 else None
+    """The moment, if the number is a Unix time of this century. It has no zone of its own, and
+    this computer's is the likeliest."""
+    return datetime.fromtimestamp(seconds, UTC).astimezone() if 1e9 < seconds < 4e9 else None
 
 
 def _date(text: str) -> date | None:

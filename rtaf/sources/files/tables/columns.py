@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +33,8 @@ class Column:
     first_cells: list[str]
     gain: float = 1.0
     """What one of its numbers is worth in the channel's unit."""
+    zone: tzinfo | None = None
+    """For times that are stored in UTC, the zone of the clock that took them."""
 
     @cached_property
     def numbers(self) -> Stamps:

@@ -43,8 +43,14 @@ class ParquetFile(TypedTable):
             if sum(len(piece[0]) for piece in head) >= rows_to_sample(width):
                 break
         arrays = (np.concatenate(parts) for parts in zip(*head, strict=True))
-        pairs = zip(map(self._channel, self._fields), arrays, strict=False)
-        self.set_columns([typed_column(channel, values, width) for channel, values in pairs])
+        columns = []
+        for field, values in zip(self._fields, arrays, strict=False):
+            name = "index" if field.name.startswith("__index_level_") else field.name
+            columns.append(typed_column(name_and_unit(name), values, width))
+            if getattr(kind := self._inner(field.type), "tz", None):
+                with failures_explained(self):
+                    columns[-1].zone = self._arrow.scalar(0, kind).as_py().tzinfo
+        self.set_columns(columns)
 
     def track(self, picked: Sequence[int], fs: float | None) -> Track:
         track = super().track(picked, fs)
@@ -81,17 +87,11 @@ class ParquetFile(TypedTable):
         if self._arrow.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         values: NDArray[Any] = column.to_numpy(zero_copy_only=False)
-        if getattr(column.type, "tz", None):
-            values = values - np.datetime64(0, "s")  # Unix time, which keeps its zone.
         return values if listed or counts is None else values.repeat(counts)
 
     def _inner(self, kind: Any) -> Any:
         is_list = kind.num_fields and not self._arrow.types.is_struct(kind)
         return getattr(kind, "value_type", kind) if is_list else kind
-
-    @staticmethod
-    def _channel(field: Any) -> Channel:
-        return name_and_unit("index" if field.name.startswith("__index_level_") else field.name)
 
 
 def _lengths(lists: Any) -> NDArray[Any]:

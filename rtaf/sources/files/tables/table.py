@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from rtaf.sources.channels import channel_names
 from rtaf.sources.files.reader import Recording, Track
 from rtaf.sources.files.spool import Spool
 from rtaf.sources.files.tables import cells as cell
@@ -67,7 +68,7 @@ class Table(Recording):
         """The wanted columns, in pieces. If there is a `timing`, its column is the last."""
 
     def track(self, picked: Sequence[int], fs: float | None) -> Track:
-        columns, rate = self._columns_for(picked), self.fs or fs
+        columns, rate = self.columns_for(picked), self.fs or fs
         timing = find_timing(self, columns, self._long.value if self._long else picked[0], rate)
         if timing is None and not rate:
             raise self.error("no sampling rate: it states none and has no time column; give --fs")
@@ -96,7 +97,7 @@ class Table(Recording):
             return replace(track, jumps=[(0, late), *track.jumps])
         return track
 
-    def _columns_for(self, picked: Sequence[int]) -> Sequence[Column]:
+    def columns_for(self, picked: Sequence[int]) -> Sequence[Column]:
         """The columns as they bear on the picked channels."""
         if self._long:
             label = list(self._long.channels)[picked[0]]
@@ -112,9 +113,8 @@ class Table(Recording):
             ]
         for at in picked:
             if self._columns[at].holds != "number":
-                raise self.error(
-                    f"column {at} does not hold numbers; mend it, or choose other --leads"
-                )
+                name = channel_names(self.channels)[at]
+                raise self.error(f"column {name!r} does not hold numbers; choose other --leads")
         return self._columns
 
     def _samples(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import UTC, datetime, time
 from functools import partial
 from itertools import groupby
 
@@ -81,6 +81,10 @@ def start_clock(columns: Sequence[Column], timing: Timing | None) -> datetime | 
     for column, first in zip(columns, firsts, strict=True):
         elapsed = "elapsed" in column.channel.name.casefold()
         if column.holds == "clock" and not elapsed and (clock := cell.clock_of(first, day)):
+            if column.zone and isinstance(clock, datetime):
+                # A fixed offset keeps later clock times right when summer time begins or ends.
+                local = clock.replace(tzinfo=UTC).astimezone(column.zone)
+                return datetime.fromisoformat(local.isoformat())
             return clock
     for at, column in enumerate(columns):
         if column.channel.kind == "time" and len(values := column.first_values()):

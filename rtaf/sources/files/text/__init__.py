@@ -22,7 +22,7 @@ from rtaf.sources.files.text.decoding import chunks
 from rtaf.sources.files.text.dialect import is_comment
 from rtaf.sources.files.text.layout import LONGEST_LINE, find_layout
 from rtaf.sources.files.text.rows import Fault, RowParser
-from rtaf.sources.files.text.vendors import prucka_inf
+from rtaf.sources.files.text.vendors import BIDS_NAME, sidecar
 
 _MOST_HEAD_CHUNKS = 16
 _MOST_HEAD_LINES = 100_000
@@ -83,8 +83,10 @@ class TextTable(Table):
         self._report_faults(parser, given + len(held), timed=timing is not None)
 
     def _lay_out(self, lines: Sequence[str]) -> None:
-        inf, beside = prucka_inf(self.path) or (self.path, None)
-        self.files.append(inf)
+        file, beside = sidecar(self.path) or (self.path, None)
+        if BIDS_NAME.fullmatch(self.path.name) and not beside:
+            self.warn("no sound BIDS .json names its columns, and not all may be ECG; give --leads")
+        self.files.append(file)
         self._layout = layout = find_layout(lines, self.where, beside)
         self.fs, self.clock, self._head = layout.fs, layout.clock, lines[: layout.first_line]
         self.set_columns(layout.columns)

@@ -41,7 +41,7 @@ def encoding_of(path: Path) -> str | None:
             encoding = "cp1252"
     text = head.decode(encoding, "replace").rstrip("\0")[:4096]
     odd = len(_NOT_TEXT.findall(text))
-    plain = sum(char.isascii() for char in text)
+    plain = len(text.encode("ascii", "ignore"))
     return None if odd > 1 + len(text) / 50 or plain < len(text) / 3 else encoding
 
 

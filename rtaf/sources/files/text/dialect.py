@@ -15,7 +15,7 @@ COMMENT_MARKS = ("#", "%", "//")
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLED_LINES = 60
-_MOST_TITLE_LINES = 2000
+MOST_TITLE_LINES = 2000
 _RUN = 3
 _FILLER = ' \t,;|"-'
 _DIGIT = re.compile(r"\d")
@@ -102,13 +102,13 @@ def column_kinds(typical: Sequence[str], separator: str, early: Sequence[str] = 
 def first_sample_line(lines: Sequence[str], separator: str, kinds: Sequence[Kind]) -> int | None:
     """Where the first run of lines begins that look like the typical ones."""
     filled = (row for row in enumerate(lines) if row[1].strip(_FILLER) and not is_comment(row[1]))
-    rows = list(islice(filled, _MOST_TITLE_LINES))
+    rows = list(islice(filled, MOST_TITLE_LINES + _RUN))
     run = 0
     for end, (_, line) in enumerate(rows, 1):  # noqa: B007
         run = run + 1 if all(_fits(line, separator, kinds)) else 0
         if run == _RUN:
             break
-    if not run:
+    if not run or end - run > MOST_TITLE_LINES:
         return None
     first = end - run
     while first and _is_spoilt_sample(rows[first - 1][1], separator, kinds):

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from itertools import groupby
 
 from rtaf.sources.channels import Channel
+from rtaf.sources.files.parts import in_parts, instant
 from rtaf.sources.files.reader import Recording, Track
 from rtaf.sources.files.tables.cells import clock_of
 from rtaf.sources.files.text.preamble import Preamble, read_preamble
@@ -30,21 +30,16 @@ def with_pauses(
     recording: Recording, track: Track, head: Sequence[str], later: Sequence[tuple[int, str]]
 ) -> Track:
     """`head` is above the first block. `later` are the other blocks' lines, each with its row."""
-    first, jumps = _fields(head[:_MOST_LINES]), dict(track.jumps)
-    last_row, last_clock = 0, _clock(first)
+    first = _fields(head[:_MOST_LINES])
+    starts = {0: instant(_clock(first))}
     for row, lines in groupby(later, lambda one: one[0]):
         fields = _fields(line for _, line in lines)
         if _settings(fields) != _settings(first):
             raise recording.error(
                 "its blocks differ in rate, channels or units; export each to a file of its own"
             )
-        clock = _clock(fields)
-        if isinstance(clock, datetime) and isinstance(last_clock, datetime):
-            jumps[row] = max((clock - last_clock).total_seconds() * track.fs - (row - last_row), 0)
-        else:
-            recording.warn("a block has no start time, so the pause before it is unknown")
-        last_row, last_clock = row, clock
-    return replace(track, jumps=sorted(one for one in jumps.items() if one[0] < track.frames))
+        starts[row] = instant(_clock(fields))
+    return in_parts(recording, track, starts)
 
 
 def _fields(lines: Iterable[str]) -> dict[str, list[str]]:

@@ -47,6 +47,12 @@ def find_layout(lines: Sequence[str], where: str, beside: Preamble | None = None
     separator = dialect.find_separator(typical)
     kinds = dialect.column_kinds(typical, separator, dialect.typical_lines(lines[:200])[:9])
     first = dialect.first_sample_line(lines, separator, kinds)
+    if first is None and (len(lines) > dialect.MOST_TITLE_LINES or sum(map(len, lines)) > 200_000):
+        raise NoSamplesError(
+            f"{where}: no table of numbers begins within {dialect.MOST_TITLE_LINES:,} lines and "
+            "256 kB (100,000 lines and 4 MB of comments), as far as rtaf looks; delete the lines "
+            "above the samples"
+        )
     if first is None:
         raise NoSamplesError(f"{where}: no table of numbers found in it; check that it is the ECG")
     if len(kinds) > MAX_CHANNELS:
@@ -60,7 +66,7 @@ def find_layout(lines: Sequence[str], where: str, beside: Preamble | None = None
     preamble = vendor or read_preamble(lines[:first])
     if beside and len(beside.channels) != len(kinds):
         raise SourceError(
-            f"{where}: it has {len(kinds)} columns, and the .inf file beside it names "
+            f"{where}: it has {len(kinds)} columns, and the file beside it names "
             f"{len(beside.channels)}; export both again"
         )
     titles = range(0 if preamble.unit_line is None else preamble.unit_line + 1, first)

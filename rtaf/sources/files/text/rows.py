@@ -4,6 +4,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib.util import find_spec
 from typing import Literal
 
 import numpy as np
@@ -16,7 +18,7 @@ from rtaf.sources.files.text.dialect import SPACES, WHOLE_LINE, is_comment, spli
 from rtaf.sources.files.text.layout import Layout
 
 LONG_BYTES = 4 << 20
-"""A shorter file is parsed before the compiled parser would have loaded."""
+"""A shorter file is parsed before pyarrow, which is faster than NumPy, would have loaded."""
 
 _PROPERTY = re.compile(r"[A-Za-z]+=")
 
@@ -28,7 +30,7 @@ class RowParser:
     that of the file."""
 
     def __init__(self, layout: Layout, wanted: Wanted, timing: Timing | None, size: int) -> None:
-        self._long = size > LONG_BYTES
+        self._long = size > LONG_BYTES and find_spec("pyarrow") is not None
         self._layout, self._timing = layout, timing
         self._separator, self._width = layout.separator, len(layout.columns)
         self._wanted, self._parsers = [at for at, _ in wanted], [parse for _, parse in wanted]
@@ -56,18 +58,12 @@ class RowParser:
 
     def parse(self, text: str) -> Rows:
         """Whole lines, each with its end."""
-        if (rows := self._compiled(text)) is not None:
-            self._saw_sample()
-            self._line += len(rows)
-            self._rows += len(rows)
-            return rows
-        lines = text.split("\n")[:-1]
-        rows = self._all_at_once(lines)
-        if rows is None:
-            rows = self._one_by_one(lines)
+        if (rows := self._all_at_once(text)) is None:
+            rows = self._one_by_one(lines := text.split("\n")[:-1])
+            self._line += len(lines)
         else:
             self._saw_sample()
-        self._line += len(lines)
+            self._line += len(rows)
         self._rows += len(rows)
         return rows
 
@@ -77,40 +73,46 @@ class RowParser:
         last = max(self._wanted)
         return bool(line.strip()) and (len(cells) <= last or cells[last] in ("-", "+"))
 
-    def _compiled(self, text: str) -> Rows | None:
-        if not (self._long and self._plain and text) or self._words:
+    def _all_at_once(self, text: str) -> Rows | None:
+        """A library's parser, for lines that hold plain numbers and nothing odd; else None."""
+        separator, first = self._separator, text[: text.find("\n")]
+        if not self._plain or not first.strip(" \t\"'"):
             return None
-        from rtaf.sources.files.text.plain import parse_plain
+        cells, last_lines = split(first, separator), text.rsplit("\n", 4)[-4:]
+        totalled = any(self._is_labelled(split(line, separator)) for line in last_lines)
+        if totalled or self._is_misshapen(cells):
+            return None
+        for old, new in (('"', ""), ("'", ""), (",", "." if self._commas else ",")):
+            text = text.replace(old, new) if old != new and old in text else text
+        with suppress(ValueError, KeyError):
+            if self._long and separator != SPACES and not self._words:
+                return self._by_arrow(text)
+        lines, spaced = text.split("\n")[:-1], separator == SPACES
+        with suppress(ValueError):
+            # Between spaces an empty cell leaves no trace, so every column is read and counted.
+            delimiter, columns = (None, None) if spaced else (separator, self._wanted)
+            words = self._words or None
+            rows = np.loadtxt(lines, float, None, delimiter, words, usecols=columns, ndmin=2)
+            if len(rows) == len(lines) and spaced and rows.shape[1] == self._width:
+                return rows[:, self._wanted]
+            even = text.count(separator) == (len(cells) - 1) * len(lines)
+            return rows if len(rows) == len(lines) and even and not spaced else None
+        return None
 
-        mark = "," if self._commas else "."
-        return parse_plain(text, self._wanted, self._width, self._separator, mark)
+    def _by_arrow(self, text: str) -> Rows:
+        from pyarrow import csv, py_buffer
 
-    def _all_at_once(self, lines: list[str]) -> Rows | None:
-        """NumPy's parser, for lines that hold plain numbers and nothing odd; else None."""
-        if not self._plain or not lines or not lines[0].strip(" \t\"'"):
-            return None
-        separator, text = self._separator, "\n".join(lines)
-        cells = split(lines[0], separator)
-        even = separator == SPACES or text.count(separator) == (len(cells) - 1) * len(lines)
-        totalled = any(self._is_labelled(split(line, separator)) for line in lines[-3:])
-        if not even or totalled or self._is_misshapen(cells):
-            return None
-        text = text.replace(",", ".") if self._commas else text
-        try:
-            rows: Rows = np.loadtxt(
-                text.replace('"', "").replace("'", "").split("\n"),
-                comments=None,
-                delimiter=None if separator == SPACES else separator,
-                converters=self._words or None,
-                # Between spaces an empty cell leaves no trace, so every column is read and counted.
-                usecols=None if separator == SPACES else self._wanted,
-                ndmin=2,
-            )
-        except ValueError:
-            return None
-        if len(rows) != len(lines) or (separator == SPACES and rows.shape[1] != self._width):
-            return None
-        return rows[:, self._wanted] if separator == SPACES else rows
+        names = [f"f{at}" for at in self._wanted]
+        table = csv.read_csv(
+            py_buffer(text.encode()),
+            csv.ReadOptions(use_threads=False, autogenerate_column_names=True),
+            csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, "f8"), include_columns={*names}),
+        )
+        rows = np.column_stack([table[name].to_numpy() for name in names])
+        if np.isnan(rows[:, -1]).any() and np.isnan(rows).all(axis=1).any():
+            raise ValueError("a row with nothing in it may be spacing, or a footer")
+        return rows
 
     def _one_by_one(self, lines: list[str]) -> Rows:
         rows: list[list[float]] = []

@@ -9,36 +9,66 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from rtaf.sources.channels import Channel
+from rtaf.sources.channels import Channel, has_ecg_word
 from rtaf.sources.files.detect import head_of
 from rtaf.sources.files.tables.cells import clock_of
-from rtaf.sources.files.tables.names import seconds_per
+from rtaf.sources.files.tables.names import is_time_name, seconds_per
 from rtaf.sources.files.text import labchart
 from rtaf.sources.files.text.decoding import encoding_of
 from rtaf.sources.files.text.dialect import cells_of
 from rtaf.sources.files.text.preamble import Preamble, read_preamble
 
+BIDS_NAME = re.compile(r".*_physio\.tsv(\.gz)?")
+
+_BIDS_DEPTH = 4
+_PULSE = re.compile("ppg|pleth|oxim", re.IGNORECASE)
 _BARD_FULL_SCALE = 32768
-_MOST_INF_BYTES = 1 << 16
+_MOST_BYTES = 1 << 20
+_MISFITS = (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError)
 
 
 def vendor_preamble(lines: Sequence[str], separator: str, width: int) -> Preamble | None:
     """`lines` end with the first that looks like a sample, of `width` cells."""
     for read in (_opensignals, _bard, _acqknowledge, labchart.preamble, _old_openbci):
-        with suppress(
-            ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError
-        ):
+        with suppress(*_MISFITS):
             if found := read(lines, separator, width):
                 return found
     return None
 
 
-def prucka_inf(path: Path) -> tuple[Path, Preamble] | None:
-    """The file in which GE's CardioLab describes a table, if one is beside it."""
+def sidecar(path: Path) -> tuple[Path, Preamble] | None:
+    """The file that describes a table, if there is one, and what it says."""
+    with suppress(*_MISFITS):
+        return _bids(path) if BIDS_NAME.fullmatch(path.name) else _prucka(path)
+    return None
+
+
+def _bids(path: Path) -> tuple[Path, Preamble]:
+    """A JSON file higher up holds for all the tables whose names have its name's parts."""
+    parts, files = set(path.name.partition(".")[0].split("_")), []
+    about: dict[str, Any] = {}
+    for folder in reversed(path.parents[:_BIDS_DEPTH]):
+        for file in sorted(folder.glob("*physio.json"), key=lambda file: len(file.name)):
+            if parts.issuperset(file.stem.split("_")):
+                about |= json.loads(head_of(file, _MOST_BYTES))
+                files.append(file)
+    channels = []
+    for name in about["Columns"]:
+        own, kind = about.get(name, {}), "" if is_time_name(name) else "signal"
+        # The column `cardiac` is as often a pulse wave.
+        words = " ".join(map(str, own.values())) if name == "cardiac" else ""
+        kind = "ECG" if has_ecg_word(words) else "PPG" if _PULSE.search(words) else kind
+        channels.append(Channel(name, str(own.get("Units", "")), kind))
+    return files[-1], Preamble(float(about["SamplingFrequency"]), channels=tuple(channels))
+
+
+def _prucka(path: Path) -> tuple[Path, Preamble] | None:
+    """GE's CardioLab."""
     for inf in (path.with_suffix(".inf"), path.with_suffix(".INF")):
         if inf != path and inf.is_file():
-            text = head_of(inf, _MOST_INF_BYTES).decode(encoding_of(inf) or "latin-1", "replace")
+            text = head_of(inf, _MOST_BYTES).decode(encoding_of(inf) or "latin-1", "replace")
             above, *below = re.split(r"Channel Number\s+Channel Label", text, maxsplit=1)
             if names := re.findall(r"(?m)^ *\d+[ \t]+(\S.*?)\s*$", "".join(below)):
                 channels = tuple(Channel(name, "mV") for name in names)

@@ -6,18 +6,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date, time, timedelta
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from rtaf.sources.channels import is_ecg
 from rtaf.sources.files.libraries import failures_explained, library, limit_size
 from rtaf.sources.files.reader import NoSamplesError, Recording, Track
+from rtaf.sources.files.tables.names import name_and_unit
 from rtaf.sources.files.text import TextTable
 
 MOST_BYTES = 1 << 30
 MOST_CELLS = 1 << 25
 _MOST_SHEETS = 20
+_HEAD_ROWS = 100
 _PIECE_CELLS = 1 << 15
 _CELL = re.compile(rb'\br="([A-Z]{1,3})(\d{1,9})"')
 
@@ -32,6 +34,8 @@ class Workbook(Recording):
         with failures_explained(self), self.path.open("rb") as file:
             self._check_size()
             book = calamine.CalamineWorkbook.from_filelike(file)
+            if len(book.sheet_names) > _MOST_SHEETS:
+                self.warn(f"only its first {_MOST_SHEETS} sheets are looked at")
             sheets = map(book.get_sheet_by_index, range(min(len(book.sheet_names), _MOST_SHEETS)))
             for number, sheet in enumerate(sheets, 1):
                 with suppress(NoSamplesError):
@@ -82,9 +86,18 @@ def _column_number(letters: bytes) -> int:
 def _text(sheet: Any) -> Iterator[str]:
     if not sheet.height:
         return
+    rows = map(list, sheet.iter_rows())
+    head = list(islice(rows, _HEAD_ROWS))
+    # A heading that is merged over several columns is stored in the first. A title may be too.
+    for (top, left), (_, right) in sheet.merged_cell_ranges or ():
+        start, stop = left - sheet.end[1] - 1, min(right - sheet.end[1], 0)
+        if top < len(head) and -sheet.width <= start < 0:
+            name = str(head[top][start])
+            if is_ecg(name_and_unit(name)) and len(name.split()) <= 3:
+                head[top][start : stop or None] = [name] * (stop - start)
     # Empty columns to the left of the table are not part of it.
-    rows = (row[-sheet.width :] for row in sheet.iter_rows())
-    while some := list(islice(rows, max(_PIECE_CELLS // sheet.width, 100))):
+    table = (row[-sheet.width :] for row in chain(head, rows))
+    while some := list(islice(table, max(_PIECE_CELLS // sheet.width, 100))):
         yield "".join("\t".join(map(_cell, row)) + "\n" for row in some)
 
 

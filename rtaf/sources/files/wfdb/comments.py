@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rtaf.sources.files.wfdb.header import Header, decoded
+from rtaf.sources.files.reader import decoded
+from rtaf.sources.files.wfdb.header import Header
 
 MOST_BYTES = 64 << 20
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from rtaf.errors import SourceError
 from rtaf.safe.text import printable
-from rtaf.sources.files.reader import MAX_CHANNELS
+from rtaf.sources.files.reader import MAX_CHANNELS, decoded, finite_number
 
 NULL = "~"
 """The name of a segment or signal file that stands for missing samples."""
 
 _MOST_BYTES = 4 << 20
-_DEFAULT_RATE_HZ = 250.0
+_DEFAULT_RATE_HZ = "250"
 _DEFAULT_GAIN = 200.0
 
 _RECORD = re.compile(r"\S+?(?:/(\d{1,9}))?\s+(\d{1,9})(?:\s+(.*))?")
@@ -78,7 +78,7 @@ def read_header(path: Path) -> Header:
     if not lines or not (record := _RECORD.fullmatch(lines.pop(0))):
         raise damaged("it does not begin with a record's name and its number of signals")
     rate, length, hour, day = [*(record[3] or "").split(), "", "", "", ""][:4]
-    frame_rate = _number(rate.split("/")[0], _DEFAULT_RATE_HZ)
+    frame_rate = finite_number(rate.split("/")[0] or _DEFAULT_RATE_HZ)
     if not frame_rate > 0:
         raise damaged("its sampling rate is not a positive number")
     # In `folder/100`, the number is the record's name: its next line describes a signal.
@@ -119,8 +119,8 @@ def _signal(line: str) -> Signal:
         return Signal(file, name, fault="its sample format is unreadable")
     calibration = _GAIN.fullmatch(gain_text or "0")
     gain_text, baseline_text, unit = calibration.groups("") if calibration else ("?", "", "")
-    gain = _number(gain_text, 0.0) or _DEFAULT_GAIN
-    baseline = _number(baseline_text or zero, 0.0)
+    gain = finite_number(gain_text or "0") or _DEFAULT_GAIN
+    baseline = finite_number(baseline_text or zero or "0")
     return Signal(
         file,
         name,
@@ -131,18 +131,9 @@ def _signal(line: str) -> Signal:
         gain=gain,
         baseline=baseline,
         unit=unit or "mV",
-        initial=_number(initial or zero, 0.0),
+        initial=finite_number(initial or zero or "0"),
         fault="its gain or baseline is not a number" if math.isnan(gain + baseline) else "",
     )
-
-
-def _number(text: str, default: float) -> float:
-    """NaN for anything but a finite number."""
-    try:
-        value = float(text or default)
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
 
 
 def _clock(time_text: str, date_text: str) -> datetime | time | None:
@@ -154,10 +145,3 @@ def _clock(time_text: str, date_text: str) -> datetime | time | None:
             day, month, year = map(int, date_text.split("/"))
             clock = datetime.combine(date(year, month, day), of_day)
     return clock
-
-
-def decoded(line: bytes) -> str:
-    try:
-        return line.decode("utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return line.decode("latin-1")

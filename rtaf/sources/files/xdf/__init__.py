@@ -66,7 +66,7 @@ class XdfFile(Recording):
         for values, stamps in self._samples(stream):
             spool.add(values[:, columns], stamps)
         if self._damaged:
-            self.warn("cut short or damaged; reading the parts that are intact")
+            self.warn("cut short, damaged, or with a chunk over 64 MiB; reading what is intact")
         self.clock = self._clock_at(spool.origin)
         return spool.track(stream.fs or None, fs, trust_stated=False, marks=self._marks(stream))
 
@@ -102,34 +102,27 @@ class XdfFile(Recording):
     def _samples(self, stream: Stream) -> Iterator[tuple[Any, Stamps]]:
         """Values, and their stamps by the recorder's clock."""
         clock, last = SenderClock(self._offsets[stream.key]), 0.0
-        waiting: list[list[bytes]] = []
-        batches = self._batches(stream)
-        while batch := waiting.pop() if waiting else next(batches, None):
-            if decoded := xdf.decode(stream, last, batch):
-                values, stamps = decoded
+        for data, starts in self._batches(stream):
+            if starts:
+                values, stamps = stream.decode(data, starts, last)
                 last = stamps[-1]
                 yield values, clock.corrected(np.where(np.abs(stamps) < 1e15, stamps, math.nan))
-            else:
-                # One damaged chunk must not cost its neighbours.
-                self._damaged = True
-                waiting += [[chunk] for chunk in reversed(batch)] if len(batch) > 1 else []
 
-    def _batches(self, stream: Stream) -> Iterator[list[bytes]]:
-        """Runs of a stream's sound chunks of samples."""
-        batch: list[bytes] = []
-        size = 0
-        suspect = False
+    def _batches(self, stream: Stream) -> Iterator[tuple[bytes, list[int]]]:
+        """Runs of a stream's sound chunks, and where each of their samples begins."""
+        data, starts, suspect = bytearray(), list[int](), 0
         for tag, content in xdf.chunks(self.path):
             # Damage that begins inside a chunk shows only where the next one should begin.
             if tag == xdf.DAMAGE and suspect:
-                batch.pop()
-            suspect = tag == xdf.SAMPLES and content[:4] == stream.key and xdf.count(content) > 0
-            if suspect and not stream.is_sound(content):
-                self._damaged, suspect = True, False
-            if suspect:
-                if size >= _BATCH_BYTES and batch:
-                    yield batch
-                    batch, size = [], 0
-                batch.append(content)
-                size += len(content)
-        yield batch
+                del starts[-suspect:]
+            suspect = 0
+            if tag == xdf.SAMPLES and content[:4] == stream.key and xdf.count(content):
+                if len(data) >= _BATCH_BYTES:
+                    yield bytes(data), starts
+                    data, starts = bytearray(), []
+                own, offset = stream.samples(content), len(data)
+                starts += [offset + at for at in own]
+                data += content
+                suspect = len(own)
+                self._damaged |= not own
+        yield bytes(data), starts

@@ -1,16 +1,11 @@
-"""The chunks of an XDF file.
-
-pyxdf decodes the samples. It would load a stream whole and trust every length in the file, so it is
-handed a few checked chunks at a time.
-"""
+"""The chunks of an XDF file. pyxdf is the reference in the tests, and is not used here: it loads a
+stream whole, trusts every length in the file, and is slower."""
 
 import gzip
-import io
-import logging
 import math
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +13,7 @@ from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtaf.safe.text import printable
 from rtaf.sources.channels import Channel
@@ -33,10 +29,8 @@ TEXT = "string"
 
 _MAGIC = b"XDF:"
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-_VALUE_BYTES = {
-    **{"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8},
-    TEXT: 2,
-}
+_TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4"}
+_TYPES |= {"double64": "<f8", TEXT: ""}
 _LONGEST_CHUNK = 64 << 20
 
 
@@ -49,17 +43,45 @@ class Stream:
     channels: tuple[Channel, ...]
     has_marks: bool
 
-    @property
-    def sample_bytes(self) -> int:
-        """For text, the least that a sample can take."""
-        return len(self.channels) * _VALUE_BYTES[self.format]
+    def samples(self, content: bytes) -> list[int]:
+        """Where each sample of a chunk begins; none if they do not fill it as it says. A sample is
+        the length of its stamp, which may be 0, the stamp, and its values."""
+        at, end, starts = 5 + content[4], len(content), []
+        text, width = self.format == TEXT, len(self.channels)
+        step = 1 if text else 1 + width * int(_TYPES[self.format][-1])
+        while at < end and content[at] in (0, STAMP_BYTES):
+            starts.append(at)
+            at += content[at] + step
+            for _ in range(width) if text else ():
+                at = _text(content, at)[1]
+        return starts if at == end and len(starts) == count(content) else []
 
-    def is_sound(self, content: bytes) -> bool:
-        """Whether a chunk's length suits its count. Each sample has a flag byte, perhaps a stamp,
-        and its values."""
-        rest = len(content) - 5 - content[4] - count(content) * (1 + self.sample_bytes)
-        stamps = rest <= count(content) * STAMP_BYTES and rest % STAMP_BYTES == 0
-        return rest >= 0 and (stamps or self.format == TEXT)
+    def decode(self, data: bytes, starts: list[int], last: float) -> tuple[Any, Stamps]:
+        """The values and stamps of some samples. `last` is the stamp of the one before them."""
+        places, stored = np.array(starts), np.frombuffer(data + bytes(STAMP_BYTES), np.uint8)
+        stamped, firsts = stored[places] > 0, places + 1 + stored[places]
+        known = sliding_window_view(stored, STAMP_BYTES)[places[stamped] + 1].view("<f8")
+        rows = np.arange(1, len(places) + 1)
+        since = rows - np.maximum.accumulate(rows * stamped)
+        with np.errstate(all="ignore"):
+            stamps = np.append(last, known)[stamped.cumsum()] + since / (self.fs or math.inf)
+        if self.format == TEXT:
+            return [list(_texts(data, at, len(self.channels))) for at in firsts.tolist()], stamps
+        dtype = np.dtype(_TYPES[self.format])
+        rows_of_bytes = sliding_window_view(stored, len(self.channels) * dtype.itemsize)
+        return rows_of_bytes[firsts].view(dtype), stamps
+
+
+def _text(content: bytes, at: int) -> tuple[int, int]:
+    """Where a text begins and ends. Its length comes first, and that of its length before."""
+    start = at + 1 + min(sum(content[at : at + 1]), 8)
+    return start, start + int.from_bytes(content[at + 1 : start], "little")
+
+
+def _texts(content: bytes, at: int, count: int) -> Iterator[str]:
+    for _ in range(count):
+        start, at = _text(content, at)
+        yield content[start:at].decode(errors="replace")
 
 
 def chunks(path: Path) -> Iterator[tuple[int, bytes]]:
@@ -102,48 +124,6 @@ def first_stamp(content: bytes) -> float:
     return struct.unpack("<d", sample[1:])[0] if stamped else math.nan
 
 
-def decode(stream: Stream, last_stamp: float, batch: Sequence[bytes]) -> tuple[Any, Stamps] | None:
-    """The values and stamps in some chunks; None if they are damaged."""
-    import pyxdf
-
-    header = (
-        f"<info><name>ECG</name><channel_count>{len(stream.channels)}</channel_count>"
-        f"<nominal_srate>{stream.fs!r}</nominal_srate>"
-        f"<channel_format>{stream.format}</channel_format></info>"
-    )
-    # A dummy sample carries the last stamp, from which pyxdf counts on where a sample has none.
-    nothing = (
-        b"\1\0" * len(stream.channels) if stream.format == TEXT else bytes(stream.sample_bytes)
-    )
-    dummy = struct.pack("<3Bd", 1, 1, STAMP_BYTES, last_stamp) + nothing
-    parts = [_chunk(STREAM_HEADER, stream.key + header.encode())]
-    parts += [_chunk(SAMPLES, content) for content in (stream.key + dummy, *batch)]
-    file = io.BytesIO(_MAGIC + b"".join(parts))
-    complaints: list[logging.LogRecord] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        """pyxdf logs damage with a traceback, where one plain warning will do."""
-        complaints.append(record)
-        return False
-
-    log = logging.getLogger("pyxdf.pyxdf")
-    log.addFilter(keep)
-    try:
-        with np.errstate(all="ignore"):
-            streams, _ = pyxdf.load_xdf(file, synchronize_clocks=False, dejitter_timestamps=False)
-        values, stamps = streams[0]["time_series"][1:], streams[0]["time_stamps"][1:]
-    except Exception:  # Once out of step with damaged samples, it can fail in any way.
-        return None
-    finally:
-        log.removeFilter(keep)
-    complained = any(record.levelno >= logging.ERROR for record in complaints)
-    return None if complained or len(stamps) != sum(map(count, batch)) else (values, stamps)
-
-
-def _chunk(tag: int, content: bytes) -> bytes:
-    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-
 def count(content: bytes) -> int:
     """How many samples a chunk says it holds."""
     return int.from_bytes(content[5 : 5 + min(sum(content[4:5]), 8)], "little")
@@ -168,7 +148,7 @@ def stream_of(content: bytes) -> Stream | None:
     except ValueError:
         return None
     value_format, kind = info.findtext("channel_format", ""), info.findtext("type", "")
-    if value_format not in _VALUE_BYTES or not 0 < width <= MAX_CHANNELS or not 0 <= fs < math.inf:
+    if value_format not in _TYPES or not 0 < width <= MAX_CHANNELS or not 0 <= fs < math.inf:
         return None
     described = info.findall("desc/channels/channel")
     channels = tuple(

@@ -1,28 +1,12 @@
-"""The compiled parser, against Python's own and against the careful one."""
+"""The fast parser of long files, against the careful one."""
 
 import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
-
-from rtaf.sources.files.text.plain import parse_plain
+from numpy.testing import assert_array_equal
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
-
-
-@given(
-    st.lists(st.floats(1e-20, 1e20) | st.floats(-1e20, -1e-20), min_size=3, max_size=3),
-    st.sampled_from(["{!r}", "{:.3f}", "{:+.18e}", "{:.0f}", " {:.5G}"]),
-    st.sampled_from([",.", ";,", "\t.", " ."]),
-)
-def test_numbers_are_those_of_float(values, style, marks):
-    cells = [style.format(value) for value in values]
-    line = marks[0].join(cell.replace(".", marks[1]) for cell in cells) + "\n"
-    expected = [[float(cells[2]), float(cells[0])]] * 2
-    assert_allclose(parse_plain(2 * line, [2, 0], 3, *marks), expected, rtol=5e-16)
 
 
 @pytest.mark.parametrize(
