@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtaf.cohort.courses import courses, place, ticks
 from rtaf.cohort.effect import MeanChange, mean_change
 from rtaf.cohort.table import Row
 from rtaf.safe.files import atomic
@@ -55,7 +56,9 @@ def write_overview(
         histogram=_histogram(given),
         change_at=None if change_at is None else printable(str(change_at)),
         mean=mean,
+        unknown=sum(math.isnan(row.change) and math.isnan(row.conversion) for row in done),
         forest=_forest(done, root, mean),
+        courses=courses(path.parent, done, [_name(row, root) for row in done]),
         settings=settings,
     )
     with atomic(path) as draft:
@@ -119,7 +122,7 @@ def _histogram(rows: Sequence[Row]) -> dict[str, Any]:
         "bins": list(zip(edges.tolist(), *counts.tolist(), strict=False)),
         "tallest": int(counts.sum(axis=0).max()),
         "ticks": [
-            (hz, _place(hz, edges[0], edges[-1])) for hz in (SLOWEST_HZ, *range(4, HIGH_HZ + 1))
+            (hz, place(hz, edges[0], edges[-1])) for hz in (SLOWEST_HZ, *range(4, HIGH_HZ + 1))
         ],
     }
 
@@ -138,27 +141,21 @@ def _forest(rows: Sequence[Row], root: str, mean: MeanChange) -> dict[str, Any] 
             row.change_low,
             row.change,
             row.change_high,
-            "turned" * bool(row.change_note),
+            "turned" * ("rhythm changed" in row.change_note),
         )
         for row in (known[pick] for pick in picks)
     ]
     if mean.recordings > 1:
         lines.append(("Mean", mean.low, mean.difference, mean.high, "mean"))
     low, high = min(0, *(line[1] for line in lines)), max(0, *(line[3] for line in lines))
-    step = next((step for step in (0.1, 0.2, 0.5, 1, 2) if high - low <= 5 * step), 5)
-    ticks = np.arange(math.floor(low / step - 0.1), math.ceil(high / step + 0.1) + 1) * step
-    ends = ticks[0], ticks[-1]
+    marks = ticks(low, high)
+    ends = marks[0], marks[-1]
     return {
         "lines": [
-            (name, kind, [_place(value, *ends) for value in values], values)
+            (name, kind, [place(value, *ends) for value in values], values)
             for name, *values, kind in lines
         ],
-        "zero": _place(0, *ends),
-        "ticks": [(round(float(tick), 1), _place(tick, *ends)) for tick in ticks],
+        "zero": place(0, *ends),
+        "ticks": [(tick, place(tick, *ends)) for tick in marks],
         "shown": len(picks),
     }
-
-
-def _place(value: Any, low: float, high: float) -> float:
-    """Along an axis, in percent."""
-    return round(float(100 * (value - low) / (high - low)), 2)

@@ -1,5 +1,5 @@
 // The list shows this many corrections, those nearest the pointer, and a tab can undo this many.
-const MOST_LISTED = 200, MOST_UNDONE = 200
+const MOST_LISTED = 100, MOST_UNDONE = 200
 
 const element = (id) => document.getElementById(id)
 const made = (tag, properties) => Object.assign(document.createElement(tag), properties)
@@ -37,7 +37,7 @@ class Corrections {
   /** Corrects the state that is on the screen. Once it is saved, `then` says where to go. */
   send(request, then) {
     const {changes, place} = this
-    return this.post({...request, changes}, "Saved.", then, ({edit}) => {
+    return this.post({changes, ...request}, "Saved.", then, ({edit}) => {
       this.steps = {undo: [...this.steps.undo, {edit, place}].slice(-MOST_UNDONE), redo: []}
     })
   }
@@ -67,12 +67,15 @@ class Corrections {
   }
 
   /** Takes note of what is on the screen. */
-  show({corrections, changes}, place) {
-    for (const kind of ["undo", "redo"]) element(kind).disabled = !this.steps[kind].length
-    const isNew = changes !== this.changes || corrections.length > MOST_LISTED
+  show({changes}, place) {
     Object.assign(this, {changes, place})
-    if (!isNew) return
-    const distance = ({time}) => Math.abs(time - place.pointer)
+    for (const kind of ["undo", "redo"]) element(kind).disabled = !this.steps[kind].length
+  }
+
+  list({corrections, changes}) {
+    if (changes === this.listed && corrections.length <= MOST_LISTED) return
+    this.listed = changes
+    const distance = ({time}) => Math.abs(time - this.place.pointer)
     const near = corrections.toSorted((a, b) => distance(a) - distance(b)).slice(0, MOST_LISTED)
     element("saved").hidden = !near.length
     element("made").replaceChildren(...near.sort((a, b) => a.time - b.time).map((one) => this.item(one)))
@@ -85,7 +88,7 @@ class Corrections {
       this.onPick(time)
     })
     const button = made("button", {textContent: "×", title: "Remove this correction"})
-    button.addEventListener("click", () => this.send({action: "remove", part, index}))
+    button.addEventListener("click", () => this.send({action: "remove", part, index, changes: this.listed}))
     const item = made("li")
     item.append(link, button)
     return item

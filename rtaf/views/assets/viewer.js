@@ -92,8 +92,12 @@ const loadPlace = latestOnly(async () => {
   corrections.show(known, place)
   history.replaceState(null, "", place.item ? location.pathname : `#${moment.time}`)
   document.body.dataset.time = moment.time
-  // The trend is slow to paint, and the paper should not wait for it.
-  requestAnimationFrame(() => setTimeout(follow))
+  // The trend and the lists are slow to draw, and the paper should not wait for them.
+  requestAnimationFrame(() => setTimeout(() => {
+    follow()
+    showMenus(shown.state)
+    corrections.list(shown.state)
+  }))
 })
 
 /** The time whose reading is shown: the pointer's or, on an item's edge, that of its first row. */
@@ -167,10 +171,7 @@ function zoom(factor) {
   timeline.zoom(start, start + length)
 }
 
-let listed = null
 function showState(known) {
-  if (known === listed) return
-  listed = known
   const share = Math.floor(100 * known.done / known.duration)
   const progress = known.done ? `Analysing: ${share}%` : "Starting; the first run compiles for a minute"
   element("progress").textContent = known.is_whole ? known.figures : progress
@@ -178,6 +179,12 @@ function showState(known) {
   element("open-report").hidden = !known.report.is_saved
   element("save").disabled = !known.is_whole || known.report.is_running
   element("command").textContent = known.report.command
+}
+
+let listed = null
+function showMenus(known) {
+  if (known === listed) return
+  listed = known
   for (const [id, count] of [["episodes", known.starts.length], ["marks", known.marks.length]]) {
     const rows = known[id], cut = rows.length < count ? `; the ${rows.length} longest:` : ""
     const heading = `${count || "No"} ${count === 1 ? id.slice(0, -1) : id}${cut}`

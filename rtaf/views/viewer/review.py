@@ -8,7 +8,7 @@ import numpy as np
 
 from rtaf.batch import Table
 from rtaf.errors import InputError
-from rtaf.events import Reason, Rhythm
+from rtaf.events import Rhythm
 from rtaf.sources.base import SourceInfo
 from rtaf.stages.timing import HOP_S
 from rtaf.study import marks
@@ -18,20 +18,12 @@ from rtaf.summary.plan import Span
 from rtaf.summary.rows import UNCLEAR, between
 from rtaf.views.clock import Clock, duration
 from rtaf.views.viewer.log import Found
-from rtaf.views.wording import RHYTHMS
+from rtaf.views.wording import ENDS, RHYTHMS, STARTS
 
 MOST_MARKS = 2000
 # A shorter doubt is no more than the turn from one rhythm to another.
 _LEAST_UNCLEAR_S = 5.0
 _SAME_S = 1e-3
-_REASONS = {
-    Reason.ONSET: "seen to begin",
-    Reason.TERMINATION: "seen to end",
-    Reason.RECORDING: "with the recording",
-    Reason.SIGNAL: "at a gap or noise",
-    Reason.UNCLEAR: "in unclear rhythm",
-    Reason.USER: "set by the reader",
-}
 
 
 class Item(NamedTuple):
@@ -123,8 +115,8 @@ class Review:
             "Pause at the end": (episode["pause"], "{:.1f} s"),
         }
         facts = [
-            (f"Starts {start}", _REASONS[episode["start_reason"]]),
-            (f"Ends {end}", _REASONS[episode["end_reason"]]),
+            (f"Starts {start}", STARTS[episode["start_reason"]]),
+            (f"Ends {end}", ENDS[episode["end_reason"]]),
         ]
         facts += [(name, style.format(one)) for name, (one, style) in numbers.items() if one >= 0]
         name = f"Episode {item.number}" if item.number else "Episode"
