@@ -26,9 +26,10 @@ _NEAR_S, _SHORTEST_S = 3.0, 10.0
 def real_edges(side):
     """For each labelled onset and end inside a recording, the seconds to the nearest found one."""
     errors, waits = ([], []), []
-    for record in side.records("mitdb", "cpsc2021"):
+    for record in side.records("mitdb", "cpsc2021", "ltafdb_hour"):
         labelled = read_reference("atr", rtaf.open_source(record).info).episodes
-        spans = merged(one for one in labelled if one[2:] != ("unclear",))
+        # A label may break AF for a few ventricular beats, which is no end and no onset.
+        spans = merged((one[0], one[1] + _SHORTEST_S) for one in labelled) - [0, _SHORTEST_S]
         if not len(spans):
             continue
         result = rtaf.analyze(record)

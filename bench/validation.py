@@ -16,7 +16,7 @@ from bench.sections import DESIGN, TEST, Headline, MissingDataError, Side
 from rtaf import RtafWarning
 
 # In the order of their headlines.
-SECTIONS = ("beats", "bedside")
+SECTIONS = ("beats", "bedside", "timeline", "change")
 
 _PROJECT = Path(__file__).parents[1]
 _MARKED = re.compile(r"(<!-- table: ([\w/-]+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)

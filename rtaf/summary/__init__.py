@@ -29,8 +29,8 @@ from rtaf.summary.corrected import (
 )
 from rtaf.summary.episodes import Episodes
 from rtaf.summary.figures import Figures
-from rtaf.summary.hindsight import in_hindsight
 from rtaf.summary.plan import Plan, Span
+from rtaf.summary.relabelled import in_hindsight
 from rtaf.summary.rows import Stretch
 from rtaf.summary.tally import Totals
 

@@ -108,11 +108,6 @@ class Columns(NamedTuple):
         lasting = count >= _SECOND_SHARE * self.sums["frequency_count"].sum(1)
         return np.where(steady & lasting, mean, np.nan)
 
-    def forget_values(self, chosen: NDArray[np.bool_]) -> None:
-        """Take the frequencies and spectra out of some columns."""
-        for field in ("frequency_count", "second_count", "spectrum_count"):
-            self.sums[field][chosen] = 0
-
     def runs(self, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
         """The start and end of each run of chosen columns."""
         changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False))

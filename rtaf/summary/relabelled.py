@@ -1,4 +1,4 @@
-"""The updates as they look once the episodes' bounds have been dated back."""
+"""The updates, relabelled by the episodes, for `Summary.in_hindsight`. rtaf reads the timeline."""
 
 from collections.abc import Sequence
 
@@ -7,12 +7,7 @@ import numpy as np
 from rtaf.batch import Table
 from rtaf.events import Rhythm, Status
 from rtaf.stages.timing import HOP_S
-from rtaf.summary.rows import OTHER as OTHER
-from rtaf.summary.rows import UNREAD as UNREAD
-from rtaf.summary.rows import rows_of
 
-SETTLING_UPDATES = 240
-"""An episode's bounds are dated back by far less than this many updates."""
 # An update without a verdict of its own takes the next one, if that comes within so many.
 _REACH = 96
 # The last update may end a sample after the recording, and so after its episode.
@@ -47,6 +42,3 @@ def in_hindsight(updates: Table, spans: Sequence[tuple[float, float]]) -> Table:
     denied = seen["rhythm"][judged] == Rhythm.OTHER.value
     seen["status"][judged] = np.where(denied, Status.NO_AF.value, Status.UNCLEAR.value)
     return seen
-
-
-moments = rows_of
