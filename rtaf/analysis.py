@@ -27,6 +27,7 @@ from rtaf.study.corrections import Corrections
 from rtaf.study.options import Study
 from rtaf.summary import Summary
 from rtaf.summary.change import Change, change, with_conversion
+from rtaf.summary.episodes import EPISODE_DTYPE
 from rtaf.summary.plan import Plan
 from rtaf.summary.rows import ROW, named
 from rtaf.summary.trend import Trend
@@ -75,7 +76,7 @@ class Result:
         rows: Table,
     ) -> "Result":
         figures = (summary.frequency, summary.af_burden, summary.duration, summary.reason)
-        episodes = with_clock(summary.episode_table, info.clock)
+        episodes = with_clock(summary.episode_table, info.clock, (EPISODE_DTYPE.names or ())[4:])
         tables = (beats, updates, episodes, summary.gap_table)
         return cls(*figures, *tables, summary, info, settings, _rows=rows)
 
@@ -221,7 +222,8 @@ def analyze(
     Args:
         out: A folder for the tables, the annotations and the report.
         marks: Pairs of time and note to add to the recording's own, or the path of a table.
-        beats: Times to use in place of rtaf's beats, or a table or WFDB annotation file.
+        beats: Seconds to use in place of rtaf's beats; or a table, a WFDB annotation file or a
+            `wfdb.Annotation`, whose kinds are kept.
         episodes: Likewise: `(start, end)`, or `(start, end, rhythm)` with `af` or `flutter`.
         exclude: Likewise: `(start, end)` of spans to leave out. They become gaps.
         corrections: The file that `rtaf view` saved.

@@ -56,14 +56,15 @@ class CsvTable:
         self._file.write(lines.T.tobytes().translate(None, b"\0"))
 
 
-def with_clock(table: Table, start: datetime | time | None) -> Table:
-    """With a last column of clock times for each column of seconds that lacks one."""
+def with_clock(table: Table, start: datetime | time | None, added: Sequence[str] = ()) -> Table:
+    """With clock times for each column of seconds that lacks them, last but for the `added`."""
     names = table.dtype.names or ()
     timed = [name for name in names if name in CLOCKS and CLOCKS[name] not in names]
     if start is None or not timed:
         return table
     columns = {name: table[name] for name in names}
     columns |= {CLOCKS[name]: clock_times(start, table[name]).astype(str) for name in timed}
+    columns |= {name: columns.pop(name) for name in added}
     wider = np.empty(len(table), [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         wider[name] = column

@@ -61,6 +61,12 @@ def test_the_trend_and_the_tables_have_clock_times(result):
     assert len(result.with_clock(result.gaps)) == 0
     assert result.with_clock(result.episodes)["end_clock"] == result.episodes["end_clock"]
     assert result.episodes["end_clock"].tolist() == ["2026-03-15T00:03:00.000"]
+    assert result.episodes.dtype.names[3:7] == (
+        "rhythm",
+        "start_clock",
+        "end_clock",
+        "start_reason",
+    )
     with pytest.raises(SettingsError, match="interval"):
         result.trend(every=0)
 
