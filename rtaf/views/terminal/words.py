@@ -33,7 +33,7 @@ _UNSEEN: dict[str, str] = {
 
 def clock(seconds: float) -> str:
     minutes, second = divmod(abs(int(seconds)), 60)
-    return f"{'-' * (seconds <= -1)}{minutes // 60}:{minutes % 60:02}:{second:02}"
+    return f"{'-' * bool(seconds <= -1)}{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 def hertz(frequency: float) -> str:
