@@ -106,7 +106,7 @@ def _condition(
             added = undo_converter(state, samples, paths, hop, fs)
             bridge(state, samples[1:], raw[lead], history, origin, fs, valid[lead], start)
             state.offset += added
-            remove_sharp_spikes(raw[lead, :end], history, fs)
+            remove_sharp_spikes(state, raw[lead, :end], history, fs)
         remove_wide_spikes(raw, states, history, end, fs)
         for lead in range(len(raw)):
             target = ecg[lead, slot(start) : slot(start) + count]

@@ -27,6 +27,8 @@ _REMEMBERED_HOPS = 48
 _HUM = 0.4
 # Spikes, and the narrowest R waves, take less than this share of the time.
 _BRIEF = 0.08
+# An instant is one of so many in a hop. Across it, a wrap still spans this share of the range.
+_INSTANTS, _LASTING = 400, 0.3
 
 # The smoothest way to reach a sample with some number of turns.
 PATH = np.dtype([("cost", "f4"), ("slope", "f4"), ("before", "i4")])
@@ -123,13 +125,23 @@ def _keeps_to_the_ends(samples: Doubles, low: float, high: float) -> bool:
 
 
 @helper
+def _only_spikes(samples: Doubles, span: float) -> bool:
+    """Whether every jump is over in an instant, as in a spike that swings both ways."""
+    lag, lasting = 1 + len(samples) // _INSTANTS, False
+    for i in range(lag, len(samples) - lag - 1):
+        step, across = samples[i + 1] - samples[i], samples[i + 1 + lag] - samples[i - lag]
+        lasting |= abs(step) > _JUMP * span and across * np.sign(step) > _LASTING * span
+    return not lasting
+
+
+@helper
 def unwrap(lead: Record, samples: Doubles, paths: Records, hop: int) -> float:
     """Mend a hop, whose first sample is the last hop's last. Returns what was added at its end."""
     low, high = _range(samples, np.nan, 1)
     proven = hop < lead.wraps_until
     if proven:
         low, high = min(low, lead.low), max(high, lead.high)
-    elif _keeps_to_the_ends(samples, low, high):
+    elif _keeps_to_the_ends(samples, low, high) or _only_spikes(samples, high - low):
         return 0.0
     start = lead.turns if proven else 0
     n, rough = _find_paths(paths, samples, high - low, start)

@@ -37,6 +37,10 @@ LEAD_STATE = np.dtype(
         ("step", "f8"),  # the usual one in this hop
         ("likely", "f8"),  # how many were first seen in this lead lately
         ("clear", "f8"),  # and how many of those were clear
+        ("tail_share", "f8"),  # the size of a sharp one's tail, against its own
+        ("decay", "f8"),  # of that tail, per sample
+        ("votes", "i8"),  # for that tail
+        ("tail", "f8"),  # what is left of it for the next hop
     ],
     align=True,
 )

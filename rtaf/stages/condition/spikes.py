@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from rtaf.kernels.jit import Floats, Records, helper
+from rtaf.kernels.jit import Floats, Record, Records, helper
+from rtaf.kernels.vector import total
 
 # Half the width of a sharp spike.
 _REACH_S = 0.005
@@ -17,6 +18,13 @@ _REACH_S = 0.005
 _SHARP_OVER_SIDES = 4.0
 # ...and over the usual step between samples, which noise does not.
 _SHARP_OVER_USUAL = 8
+# The electrode then recharges, which leaves a tail. It is fitted this long after the spike's top,
+_TAIL_S = 0.04
+# keeps between these shares from the first half of that time to the second,
+_KEPT = (0.02, 0.8)
+# and must fit to this share of its size, and have this share of the spike's.
+_MISFIT, _LEAST_TAIL = 0.3, 0.01
+_MOST_VOTES, _NOTHING = 6, 1e-12
 
 # A widened spike rises and falls within these times, and its sides last this long.
 _RISE_S, _FALL_S, _SIDE_S = 0.008, 0.012, 0.02
@@ -53,23 +61,68 @@ def _first_peak(
     times, least, first = np.float32(ratio), np.float32(floor), np.int32(len(end))
     for i in range(len(end)):  # with no early way out, this vectorises
         height = min(abs(at[i] - left[i]), abs(at[i] - right[i]))
-        sides = abs(left[i] - far[i]) + abs(right[i] - end[i]) + abs(right[i] - left[i])
+        sides = abs(left[i] - far[i]) + abs(right[i] - end[i])
+        sides = max(sides, abs(right[i] - left[i]) * np.float32(0.5))  # a tail is such a step
         found = (height > times * sides) & (height > least)
         first = min(first, np.int32(i if found else len(end)))
     return start + int(first) if first < len(end) else -1
 
 
 @helper
-def remove_sharp_spikes(raw: Floats, begin: int, fs: float) -> None:
-    """Cut them out of one lead, whose samples from `begin` on are new."""
+def _fade(raw: Floats, size: float, decay: float) -> float:
+    """Subtract an exponential, and return the size at which it goes on after the samples."""
+    for i in range(len(raw)):
+        if abs(size) < _NOTHING:
+            return 0.0
+        raw[i] -= size
+        size *= decay
+    return size
+
+
+@helper
+def fit_tail(after: Floats, level: float) -> tuple[float, float]:
+    """The size and the decay per sample with which `after` returns to `level`; 0 if it does not."""
+    half = len(after) // 2
+    early, late = total(after[:half]) - half * level, total(after[half : 2 * half]) - half * level
+    if not abs(early) > abs(late):
+        return 0.0, 0.0
+    size, decay = after[0] - level, min(max(late / early, _KEPT[0]), _KEPT[1]) ** (1 / half)
+    misfit, tail = 0.0, size
+    for i in range(len(after)):
+        misfit, tail = max(misfit, abs(after[i] - level - tail)), tail * decay
+    return (size, decay) if misfit < _MISFIT * abs(size) else (0.0, 0.0)
+
+
+@helper
+def _vote(lead: Record, share: float, decay: float) -> None:
+    """A QRS can hide a tail or mimic one, so the tail that counts is the one most spikes show."""
+    alike = abs(share - lead.tail_share) < abs(share) / 2 or not lead.votes
+    if abs(share) > _LEAST_TAIL and alike:
+        lead.tail_share, lead.decay, lead.votes = share, decay, min(lead.votes + 1, _MOST_VOTES)
+    else:
+        lead.votes = max(lead.votes - 1, 0)
+
+
+@helper
+def remove_sharp_spikes(lead: Record, raw: Floats, begin: int, fs: float) -> None:
+    """Cut them and their tails out of one lead, whose samples from `begin` on are new."""
     reach = math.ceil(_REACH_S * fs)
+    seen = max(int(_TAIL_S * fs), 2 * reach)
+    lead.tail = _fade(raw[begin:], lead.tail, lead.decay)
     floor = _SHARP_OVER_USUAL * _usual_step(raw[begin - 3 * reach : -2 * reach], reach)
-    at = begin - 2 * reach - 1
+    judged, at = raw[: len(raw) - seen + 2 * reach], begin - seen - 1
     while True:
-        at = _first_peak(raw, at + 1, reach, reach, reach, _SHARP_OVER_SIDES, floor)
+        at = _first_peak(judged, at + 1, reach, reach, reach, _SHARP_OVER_SIDES, floor)
         if at < 0:
             return
-        draw_line(raw[at - reach : at + reach], raw[at - reach], raw[at + reach])
+        spike, level = raw[at - reach : at + reach], raw[at - reach]
+        swing = _swing(spike)
+        size, decay = fit_tail(raw[at + reach : at + seen + 1], level)
+        sudden = abs(size) > _SHARP_OVER_SIDES * abs(level - raw[at - 2 * reach])
+        _vote(lead, sudden * size / swing, decay)
+        if lead.votes:
+            lead.tail += _fade(raw[at + reach :], lead.tail_share * swing, lead.decay)
+        draw_line(spike, level, raw[at + reach])
 
 
 @helper

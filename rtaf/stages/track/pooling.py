@@ -32,8 +32,10 @@ _POOL_CREDIT = 0.55
 # Applied twice, this spans the 1 to 2 Hz over which disorganised AF spreads.
 _HUMP = bell(6)
 _HUMP_CREDIT = 1.2
-# AF is seldom faster than 9 Hz, where muscle noise begins. So the allowance ends there.
-_USUAL = np.interp(GRID, (8.5, 9.5), (1, 0)).astype(np.float32)
+# AF is seldom faster than 9 Hz, where muscle noise begins. So the allowance ends there, and
+# for a hump, whose flank would lie in that noise, 1 Hz sooner.
+_USUAL = np.interp(GRID, (8.7, 9.7), (1, 0)).astype(np.float32)
+_USUAL_HUMP = np.interp(GRID, (7.7, 8.7), (1, 0)).astype(np.float32)
 # A high and narrow peak makes no hump.
 _HIGHEST_IN_HUMP = np.float32(6)
 
@@ -120,7 +122,7 @@ def lift(prominence: Floats, pool_gain: float, hump_gain: float, scratch: Floats
     smooth(hump, scratch[1], _HUMP)
     for k in range(LOW, BINS):
         prominence[k] = max(
-            prominence[k], one + (one + np.float32(hump_gain - 1) * _USUAL[k]) * hump[k]
+            prominence[k], one + (one + np.float32(hump_gain - 1) * _USUAL_HUMP[k]) * hump[k]
         )
 
 
