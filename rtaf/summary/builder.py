@@ -152,7 +152,7 @@ class Builder:
         places = edges.searchsorted(said["time"], "right")
         read = (own := _own_statuses(said)) == OK
         early, late = _windows(places, read)
-        rows = said[late]
+        rows = said.take(late)
         rows["time"], rows["rhythm"] = said["time"], np.where(read, UNCLEAR, UNREAD)
         rows["new_window"] = np.diff(late, prepend=-1) != 0
         rows["pause"] = self._pauses(said["time"], read)

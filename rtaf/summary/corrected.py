@@ -37,28 +37,28 @@ def label_rows(rows: Table, spans: Sequence[Episode]) -> None:
         if span[2:]:
             rows["flutter"][first:stop] = span[2:] == (Rhythm.FLUTTER,)
     named = _named(rows, spans)
-    part = rows[named]
+    part = rows.take(named)
     judge(part, part["af"], UNCLEAR)
-    rows[named] = part
+    rows.put(named, part)
 
 
 def correct_rows(rows: Table, edits: Edits) -> None:
     rejected = _named(rows, edits.rejected)
-    part = rows[rejected]
+    part = rows.take(rejected)
     judge(part, False)
     part["af_probability"][part["rhythm"] != UNREAD] = 0
-    rows[rejected] = part
+    rows.put(rejected, part)
 
     label_rows(rows, edits.added)
     added = _named(rows, edits.added)
     rows["af_probability"][added[rows["af"][added] & (rows["rhythm"][added] != UNREAD)]] = 1
 
     excluded = _named(rows, edits.excluded)
-    part = rows[excluded]
+    part = rows.take(excluded)
     part["rhythm"], part["peak_status"], part["interference"] = UNREAD, NO_SIGNAL, 0
     part["heart_rate"] = part["af_probability"] = np.nan
     judge(part, False)
-    rows[excluded] = part
+    rows.put(excluded, part)
 
 
 def _places(rows: Table, spans: Sequence[Episode]) -> list[list[int]]:

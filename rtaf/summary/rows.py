@@ -129,6 +129,8 @@ def between(rows: Table, start: float, end: float) -> Table:
     return rows[bisect_left(times, start) : bisect_left(times, end)]
 
 
-def copied(rows: Table) -> Table:
-    """As `copy`, which is slow for structured rows."""
-    return np.ascontiguousarray(rows).view(np.uint8).copy().view(rows.dtype)
+def copied(rows: Table, into: Table | None = None) -> Table:
+    """As `copy`, which is slow for structured rows. Memory that is `into` is used if it fits."""
+    copy = into if into is not None and into.shape == rows.shape else np.empty_like(rows)
+    copy.view(np.uint8)[:] = np.ascontiguousarray(rows).view(np.uint8)
+    return copy

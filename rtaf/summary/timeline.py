@@ -30,9 +30,14 @@ class Timeline(Figures):
         self.rows, self._episodes, self.duration, self._spectra = rows, episodes, duration, spectra
         self._least = 0.0
 
-    def corrected(self, edits: Edits, min_episode: float = 0.0) -> "Timeline":
-        """What an analysis with these corrections gives, if this timeline has none."""
-        rows, old = copied(self.rows), self._episodes
+    def corrected(
+        self, edits: Edits, min_episode: float = 0.0, into: Table | None = None
+    ) -> "Timeline":
+        """What an analysis with these corrections gives, if this timeline has none.
+
+        The rows of an earlier result that is no longer needed may be given to write `into`.
+        """
+        rows, old = copied(self.rows, into), self._episodes
         found = list(map(Bounds._make, old[list(Bounds._fields)].tolist()))
         correct_rows(rows, edits)
         bounds, short = drop_short(rows, correct_bounds(found, edits, self.duration), min_episode)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtaf.batch import Batch, Table
+from rtaf.batch import Table
 from rtaf.stages.timing import HOP_S, STEP_HZ, WIDE_FREQUENCIES, WIDE_LOW_HZ
 from rtaf.summary.rows import (
     AF,
@@ -19,7 +19,6 @@ from rtaf.summary.rows import (
     UNREAD,
     Stretch,
     copied,
-    rows_of,
 )
 
 # A week gets a column for every 80 s, and a spectrogram of about 1 MB.
@@ -53,24 +52,18 @@ _COLUMN = np.dtype(
 )
 
 
-def power_shares(stretch: Stretch | Batch) -> tuple[NDArray[np.intp], Table]:
+def power_shares(stretch: Stretch) -> tuple[NDArray[np.intp], Table]:
     """The rows that have a spectrum of readable AF, and each of those spectra over its sum.
 
     Other spectra are not shown, since a peak in noise or in sinus rhythm would pass for f-waves.
     """
-    rows, spectra = _as_stretch(stretch)
+    rows, spectra = stretch
     if not len(spectra):
         return np.empty(0, np.intp), spectra
     status, totals = rows["status"], spectra.sum(1)
     in_af = rows["af"] & ((status == OK) | (status == NO_PEAK))
     shown = np.flatnonzero(in_af & np.isfinite(totals) & (totals > 0))
     return shown, spectra[shown] / totals[shown, None]
-
-
-def _as_stretch(given: Stretch | Batch) -> Stretch:
-    return (
-        Stretch(rows_of(given.updates), given.wide_spectra) if isinstance(given, Batch) else given
-    )
 
 
 class Columns(NamedTuple):
@@ -123,8 +116,7 @@ class Trend(ABC):
         self._start = start
         self._used = 0
 
-    def add(self, stretch: Stretch | Batch) -> None:
-        stretch = _as_stretch(stretch)
+    def add(self, stretch: Stretch) -> None:
         if not len(updates := stretch.rows):
             return
         times = updates["time"]

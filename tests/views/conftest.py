@@ -9,6 +9,7 @@ from rtaf.sinks import Context
 from rtaf.sources.base import SourceInfo
 from rtaf.stages.timing import FREQUENCIES, HOP, HOP_S, WIDE_FREQUENCIES
 from rtaf.summary import Summary
+from rtaf.summary.rows import Stretch, rows_of
 
 QUIET_CHROMIUM = [
     "--disable-background-networking",
@@ -52,6 +53,10 @@ def made_up_batch(first, count, *, hertz=6.0, status="ok", others=(), beats=(), 
             times % 1 >= 0.9,
         ),
     )
+
+
+def as_stretch(batch):
+    return Stretch(rows_of(batch.updates), batch.wide_spectra)
 
 
 class Feed:

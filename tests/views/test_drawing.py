@@ -7,6 +7,7 @@ from rtaf.views.clock import Clock
 from rtaf.views.drawing import rhythm_spans, spectrum_data, strip_sheet
 from rtaf.views.strips import Tail
 from rtaf.views.trend import WholeTrend
+from tests.views.conftest import as_stretch
 
 
 def test_a_sheet_names_its_traces_and_sets_estimates_and_missing_samples_apart(batch):
@@ -32,7 +33,7 @@ def test_the_band_shows_each_update_s_own_rhythm(batch, rhythms):
     statuses = {"af": "ok", "flutter": "ok", "other": "no AF", "unclear": "rhythm unclear"}
     made = batch(0, len(rhythms), status=[statuses[one] for one in rhythms], rhythm=rhythms)
     trend = WholeTrend(40, 1.25)
-    trend.add(made)
+    trend.add(as_stretch(made))
     bounds = trend.columns().runs(made.updates["af"])
     episodes = [(start, end, rhythms[round(start / 1.25)]) for start, end in bounds]
     spans = rhythm_spans(trend.columns(), episodes)
@@ -56,7 +57,7 @@ def test_what_says_neither_takes_its_colour_from_its_own_episode(batch, named):
     ]
     trend, hop = WholeTrend(40, 1.25), 0
     for count, fields in stretches:
-        trend.add(batch(hop, count, **fields))
+        trend.add(as_stretch(batch(hop, count, **fields)))
         hop += count
     spans = rhythm_spans(trend.columns(), [(0, 35, named), (40, 50, "af")])
     assert sorted(spans["af"].tolist()) == [[0, 20], [40, 50]]

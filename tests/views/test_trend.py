@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from rtaf.stages.timing import HOP_S, WIDE_FREQUENCIES
 from rtaf.views.trend import RecentTrend, WholeTrend
+from tests.views.conftest import as_stretch
 
 
 @pytest.mark.parametrize("kind", [RecentTrend, WholeTrend])
@@ -20,7 +21,7 @@ def test_columns_match_a_plain_count(kind, batch, sizes, seed):
             status=rng.choice(["ok", "ok", "noise"], size),
             heart_rate=rng.uniform(50, 150, size),
         )
-        trend.add(made)
+        trend.add(as_stretch(made))
         updates.append(made.updates)
     updates, columns = np.concatenate(updates), trend.columns()
 
@@ -39,13 +40,13 @@ def test_columns_match_a_plain_count(kind, batch, sizes, seed):
 
 def test_two_frequencies_are_never_shown_as_their_mean(batch):
     trend = WholeTrend(2, 100)
-    trend.add(batch(0, 5, hertz=[4.03, 8, 4.03, 8, 4.03]))
+    trend.add(as_stretch(batch(0, 5, hertz=[4.03, 8, 4.03, 8, 4.03])))
     assert trend.columns().frequency() == pytest.approx([4.03])
 
 
 def test_only_readable_af_has_a_spectrum(batch):
     trend = WholeTrend(8, HOP_S)
-    trend.add(batch(0, 4, status=["ok", "no clear atrial peak", "no AF", "noise"]))
+    trend.add(as_stretch(batch(0, 4, status=["ok", "no clear atrial peak", "no AF", "noise"])))
     spectra = trend.columns().spectra
     assert spectra[:2].sum(1) == pytest.approx(1)
     assert WIDE_FREQUENCIES[spectra[0].argmax()] == 6
@@ -55,8 +56,8 @@ def test_only_readable_af_has_a_spectrum(batch):
 @pytest.mark.parametrize("kind", [RecentTrend, WholeTrend])
 def test_a_jump_of_years_takes_no_more_columns(kind, batch):
     trend = kind(16, HOP_S)
-    trend.add(batch(0, 8))
-    trend.add(batch(10**8, 1, hertz=9))
+    trend.add(as_stretch(batch(0, 8)))
+    trend.add(as_stretch(batch(10**8, 1, hertz=9)))
     columns = trend.columns()
     assert len(columns.sums) <= 16
     assert columns.frequency()[-1] == 9
