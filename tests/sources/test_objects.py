@@ -108,6 +108,7 @@ def test_bad_channels_seams_and_epochs_of_a_raw(ecg):
         ("t", lambda t: t, None),
         ("time (ms)", lambda t: np.rint(1000 * t).astype(int), None),
         ("since", lambda t: pd.to_timedelta(t, "s"), None),
+        ("when", lambda t: (START + pd.to_timedelta(t, "s")).astype(str), "2024-03-14T09:30:00"),
         ("when", lambda t: START + pd.to_timedelta(t, "s"), "2024-03-14T09:30:00"),
         (
             "when",

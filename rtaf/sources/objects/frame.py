@@ -74,9 +74,9 @@ class Frame(ArrayTable):
 def _time_index(frame: Any) -> Any:
     """Whole numbers with no name are row numbers, which may be left over from another frame."""
     index = getattr(frame, "index", None)
-    kind = getattr(getattr(index, "dtype", None), "kind", "?")
-    named = kind in "iuO" and is_time_name(str(getattr(index, "name", None)))
-    return index if named or kind in "mMf" else None
+    if index is None or getattr(index, "nlevels", 0) != 1:
+        return None
+    return index if index.dtype.kind not in "iu" or is_time_name(str(index.name)) else None
 
 
 def _zone(values: Any) -> tzinfo | None:

@@ -26,7 +26,7 @@ from rtaf.sources.files.arrays.entries import (
 from rtaf.sources.files.libraries import failures_explained
 from rtaf.sources.files.reader import MAX_CHANNELS, NoSamplesError, Recording, Track
 from rtaf.sources.files.tables.columns import rows_to_sample
-from rtaf.sources.files.tables.names import is_time_name, name_and_unit
+from rtaf.sources.files.tables.names import is_time_name, name_and_unit, seconds_per
 from rtaf.sources.files.tables.typed import ArrayTable, Pieces, typed_column
 
 Loader = Callable[[Recording], Iterator[tuple[Key, Any]]]
@@ -169,8 +169,11 @@ def _channels(matrix: _Matrix, around: Surroundings, alone: bool) -> list[Channe
     """`alone` says that the file holds no other signal, so that its name need not set it apart."""
     key, width = matrix.key, matrix.width
     own = name_and_unit(name_of(key))
+    units = around.each(key, ["unit", "units"], width, words=True) or [""] * width
     if is_time_name(own.name) and width == 1:
-        return [own]
+        # netCDF writes "seconds since" a date.
+        unit = units[0].partition(" ")[0]
+        return [replace(own, unit=unit) if seconds_per(unit) and not own.unit else own]
     telling = is_familiar(own.name) and not is_untyped(own.name)
     names = None if telling and width == 1 else around.labels(key, width)
     if names:
@@ -181,7 +184,6 @@ def _channels(matrix: _Matrix, around: Surroundings, alone: bool) -> list[Channe
         channels = [
             replace(own, name=f"{own.name}_{at}") if width > 1 else own for at in range(width)
         ]
-    units = around.each(key, ["unit", "units"], width, words=True) or [""] * width
     kinds = around.each(key, ["sensor"], width, words=True) or [""] * width
     return [
         Channel(one.name, one.unit or unit, kind if is_familiar(kind) else "other")
