@@ -38,6 +38,7 @@ def claimed(directory: Path, selectors: Sequence[Selector]) -> Iterator[None]:
             held.callback(lock.release)
             lock.share()
             with suppress(OSError):
+                own.chmod(0o644)  # so that another user can tell when it is stale
                 own.write_text(json.dumps([astuple(selector) for selector in selectors]))
             door.release()
         yield

@@ -26,8 +26,8 @@ class Clock:
     def tell(self, seconds: float, since: float | None = None) -> str:
         """Without the day if it is that of the time told just before, `since`."""
         if self.kind == "elapsed":
-            minutes, second = divmod(max(int(seconds), 0), 60)
-            return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+            minutes, second = divmod(abs(int(seconds)), 60)
+            return f"{'-' * (seconds <= -1)}{minutes // 60}:{minutes % 60:02}:{second:02}"
         moment = self._start + timedelta(seconds=seconds)
         same_day = (
             since is not None and (self.origin + since) // 86400 == (self.origin + seconds) // 86400

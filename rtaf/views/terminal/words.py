@@ -12,7 +12,6 @@ from rtaf.events import (
     Mark,
     MarkDeleted,
     Rare,
-    Reason,
     Rhythm,
     Status,
     Update,
@@ -24,11 +23,6 @@ from rtaf.summary.rows import INTERFERENCE
 from rtaf.views import wording
 
 _LISTED_EPISODES = 10
-_UNSEEN: dict[str, str] = {
-    Reason.RECORDING: " with the recording",
-    Reason.SIGNAL: " unseen, in a gap or noise",
-    Reason.UNCLEAR: " unseen, in unclear rhythm",
-}
 
 
 def clock(seconds: float) -> str:
@@ -91,10 +85,10 @@ def change_text(change: ChangeReading) -> str:
 def event_line(event: Rare) -> str:
     match event:
         case EpisodeStart():
-            what = f"AF or flutter began{_UNSEEN.get(event.reason, '')}"
+            what = f"AF or flutter began ({wording.STARTS[event.reason]})"
         case EpisodeEnd():
             what = f"{wording.RHYTHMS[event.rhythm].name} episode closed"
-            what += _UNSEEN.get(event.reason, "")
+            what += f" ({wording.ENDS[event.reason]})"
             if math.isfinite(event.frequency):
                 what += f"; median {hertz(event.frequency)}"
         case Gap():

@@ -50,7 +50,7 @@ def expect_no_figures(page, title):
 def test_values_advance_a_stall_shows_and_a_reload_recovers(page, feed):
     with Monitor(port=0) as monitor:
         bed = feed(monitor.sink())
-        bed.send(100, hertz=4.5)
+        bed.send(100, hertz=4.5, others=[EpisodeStart(0.0)])
         with running(bed, hertz=5.5):
             page.goto(monitor.url)
             expect(page.locator("#hertz")).to_have_text("5.5")

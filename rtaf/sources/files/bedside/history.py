@@ -21,6 +21,8 @@ _SHORTEST_BREAK_S = 1.0
 _LONGEST_BREAK_S = 7 * 86_400.0
 # Two recorders' clocks put the same sample within this of each other.
 _CLOCK_ERROR_S = 5.0
+# A mark that a later run deletes was timed across the restart, and so not to the sample.
+_SAME_MARK_S = 30.0
 # So many samples in a row, equal to within the coarsest step that is stored, are the same samples.
 _PROBE, _SAME_MV, _MOST_PROBES = 64, 1e-3, 40
 
@@ -34,10 +36,9 @@ class History:
         """Where each run's own time 0 lies. One without samples or marks has none."""
         self.end = -math.inf
         """Of the last sample."""
-        self._ahead = 0.0  # of the clock: what turns a Unix time near `end` into a time here
         first = next((run for run in self.runs if run.pieces), None)
-        if first:
-            self._ahead = -first.pieces[0].started
+        self._ahead = -(first.pieces[0].started if first else datetime.now().timestamp())
+        """What turns a Unix time near `end` into a time here."""
         for run in self.runs:
             if not run.pieces:
                 self._place_by_marks(run)
@@ -63,9 +64,10 @@ class History:
                 time, note = origin + event["time"], printable(str(event.get("note", "")))
                 if event["type"] != MarkDeleted.type:
                     marks.append(Mark(time, note))
-                # One that a later run deletes was timed across the restart, so not to the sample.
-                elif alike := [mark for mark in marks if mark.note == note]:
-                    marks.remove(min(alike, key=lambda mark: abs(mark.time - time)))
+                    continue
+                apart = {mark: abs(mark.time - time) for mark in marks if mark.note == note}
+                if min(apart.values(), default=math.inf) < _SAME_MARK_S:
+                    marks.remove(min(apart, key=apart.__getitem__))
         return sorted(marks, key=lambda mark: mark.time)
 
     def events(self, kinds: Sequence[str], start: float) -> Iterator[Iterator[Any]]:
@@ -80,7 +82,7 @@ class History:
         for event in islice(read_marks(run.folder, run.version, -math.inf, math.inf), 1):
             with suppress(KeyError, TypeError, ValueError):  # before version 3 they have no clock
                 zero = datetime.fromisoformat(event["clock"]).timestamp() - event["time"]
-                self.origins[run] = zero + self._ahead
+                self.origins[run] = min(zero + self._ahead, max(self.end, 0) + _LONGEST_BREAK_S)
 
     def _origin(self, run: Run, warn: Warn) -> float:
         for other, origin in reversed(self.origins.items()):
