@@ -34,8 +34,8 @@ _TEXT_SIGNATURES = {
     "GE MUSE XML": rb"(?=<).*<RestingECG\b",
     "HL7 aECG": rb"(?=<).*<(\w+:)?AnnotatedECG\b",
     "BrainVision": rb"Brain ?Vision [^\n]*Header File",
-    "Withings": rb'(?i)"?date\b[^\n]*\bfrequency\b[^\n]*\bwearposition\W+signal\b',
     "JSON": rb'(\[\s*)*\{\s*"|(\[\s*)+[-\d][-+\d.eE]*\s*,',
+    "Withings": rb"(?i).{,999}\b(wearposition\b[^\n]*\bsignal|signal\b[^\n]*\bwearposition)\b",
 }
 _BY_EXTENSION = {".acq": "AcqKnowledge", ".scp": "SCP-ECG"}
 _EDF = re.compile(rb"(0       |\xffBIOSEMI)[^\n]{160,200}?[\d ]\d\D[\d ]\d\D", re.DOTALL)

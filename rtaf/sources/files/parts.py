@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -19,13 +19,6 @@ from rtaf.sources.files.reader import Recording, Track
 
 # Start times are rounded, so a part that misses the end of the last by less follows on from it.
 _SLACK_S = 0.002
-
-
-def instant(moment: object) -> float:
-    """Seconds since 1970, to tell parts apart by; NaN unless it is a date with a time."""
-    if not isinstance(moment, datetime):
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _pauses(recording: Recording, spans: Sequence[tuple[float, float]]) -> list[float]:

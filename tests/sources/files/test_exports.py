@@ -118,7 +118,7 @@ def test_withings_strips_lie_at_their_own_times(read, counts, waves, form, separ
     heading = "date,type,frequency,duration,wearposition,signal,doctor_assessment,doctor_name\n"
     heading = heading.replace(",", separator)
     later, first = row("2023-04-24 12:05:00", counts[:, 1]), row(f'"{START}"', counts[:, 0])
-    info, found = read(heading + later + first)
+    info, found = read("My export\n" + heading + later + first)
     assert (info.fs, info.units, info.start_time) == (128, ("uV",), START)
     assert_allclose(found, with_gap(waves.T.reshape(-1, 1), 2560, 280), atol=1e-9)
     with pytest.warns(RtafWarning, match=r"cut short or unreadable \(2\)"):

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtaf.sources.channels import is_familiar, is_untyped
-from rtaf.sources.files.parts import instant
 from rtaf.sources.files.reader import finite_number
-from rtaf.sources.files.tables.cells import clock_of
+from rtaf.sources.files.tables.cells import clock_of, instant
 from rtaf.sources.files.tables.names import is_rate_name, is_time_name, seconds_per
 
 Key = tuple[str, ...]

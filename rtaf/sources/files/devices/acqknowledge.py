@@ -10,10 +10,10 @@ import numpy as np
 
 from rtaf.sources.channels import Channel
 from rtaf.sources.files.libraries import failures_explained, library, limit_size, silenced
-from rtaf.sources.files.parts import in_parts, instant
+from rtaf.sources.files.parts import in_parts
 from rtaf.sources.files.reader import Recording, Track
 from rtaf.sources.files.spool import Spool
-from rtaf.sources.files.tables.cells import from_unix
+from rtaf.sources.files.tables.cells import from_unix, instant
 
 MOST_COMPRESSED_BYTES = 2 << 30
 _SPOOLED_ROWS = 1 << 16

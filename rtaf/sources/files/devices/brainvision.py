@@ -14,8 +14,9 @@ from rtaf.safe.text import printable
 from rtaf.sources.base import Block, steps
 from rtaf.sources.channels import Channel
 from rtaf.sources.files.libraries import limit_size
-from rtaf.sources.files.parts import in_parts, instant
+from rtaf.sources.files.parts import in_parts
 from rtaf.sources.files.reader import MAX_CHANNELS, Recording, Track, calibrate, decoded, read_bytes
+from rtaf.sources.files.tables.cells import instant
 
 _MOST_TEXT_BYTES = 16 << 20
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}

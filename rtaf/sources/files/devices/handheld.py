@@ -4,15 +4,16 @@ import re
 import struct
 from contextlib import suppress
 from datetime import datetime
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
 
 from rtaf.sources.channels import Channel
 from rtaf.sources.files.libraries import failures_explained, whole_file
-from rtaf.sources.files.parts import Strip, Strips, instant
+from rtaf.sources.files.parts import Strip, Strips
 from rtaf.sources.files.reader import int16
-from rtaf.sources.files.tables.cells import clock_of
+from rtaf.sources.files.tables.cells import clock_of, instant
 from rtaf.sources.files.text.decoding import encoding_of
 from rtaf.sources.files.text.dialect import cells_of
 
@@ -21,7 +22,7 @@ MOST_BYTES = 64 << 20
 _KARDIA_NAMES = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6"
 _KARDIA_LEADS = dict(zip(" 23456789abc", _KARDIA_NAMES.split(), strict=True))
 _KARDIA_MISSING = 32767
-_SIGNAL = re.compile(r'["\[]{1,2}([-\d.,; ]{200,})')
+_SIGNAL = re.compile(r'["\[]{1,2}([-\d.,; ]{200,})[\]"]*')
 
 
 class KardiaFile(Strips):
@@ -59,13 +60,14 @@ class WithingsFile(Strips):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         text = whole_file(self, MOST_BYTES).decode(encoding_of(path) or "utf-8", "replace")
-        heading, *lines = text.strip().splitlines()
-        separator, rows, faulty = max(",;\t", key=heading.count), [], 0
+        below = dropwhile(lambda line: "wearposition" not in line.lower(), text.splitlines())
+        heading, *lines = [*below, ""]
+        separator, rows, faulty = max(",;\t|", key=heading.count), [], 0
         names = cells_of(heading.lower(), separator)
-        for line in (line for line in lines if line.strip(' ,;\t"')):
+        for line in filter(re.compile(r"\d").search, lines):
             try:
-                before, signal, _ = _SIGNAL.split(line, 1)
-                row = dict(zip(names, cells_of(before, separator), strict=False))
+                before, signal, after = _SIGNAL.split(line, 1)
+                row = dict(zip(names, cells_of(f"{before}0{after}", separator), strict=False))
                 samples = np.array(re.findall(r"-?[\d.]+", signal), float)
                 channel = Channel("ECG", "uV", "", fs := float(row["frequency"].replace(",", ".")))
                 rows.append((clock_of(row["date"]), Strip(channel, samples)))

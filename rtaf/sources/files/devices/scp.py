@@ -77,7 +77,7 @@ class ScpFile(Strips):
         fs = round(fs) if round(1e6 / round(fs)) == interval else fs
         unit = "mV" if any(self._sections[_RHYTHM][:2]) else ""
         for at, (first, _, code) in enumerate(ranges):
-            if flags & 1:
+            if flags & 1 and shapes:
                 self._add_beats(leads[at], shapes[at], max(first, 1))
             fault = "calibration" if code in _CALIBRATIONS else ""
             channel = Channel(_NAMES.get(code, ""), unit, "ECG", fs, fault)

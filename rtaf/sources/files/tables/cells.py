@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
@@ -95,18 +95,26 @@ def number(cell: str, mark: str) -> float:
     return float(cell.translate(_TO_PLAIN[mark]))
 
 
-def iso_seconds(cell: str) -> float:
-    """Seconds since 1970."""
-    if not (cell := clean(cell)):
+def instant(moment: object) -> float:
+    """Seconds since 1970; NaN unless it is a date with a time."""
+    if not isinstance(moment, datetime):
         return math.nan
-    moment = datetime.fromisoformat(cell)
     return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
+def number_or_nan(parse: Callable[[str], float], cell: str) -> float:
+    try:
+        return parse(cell)
+    except ValueError:
+        return math.nan
+
+
+def iso_seconds(cell: str) -> float:
+    return instant(datetime.fromisoformat(cell)) if (cell := clean(cell)) else math.nan
+
+
 def is_iso(cell: str) -> bool:
-    with suppress(ValueError):
-        return math.isfinite(iso_seconds(cell))
-    return False
+    return math.isfinite(number_or_nan(iso_seconds, cell))
 
 
 def clock_seconds(cell: str) -> float:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Column:
             with suppress(ValueError):
                 numbers = np.array(self.first_cells, float)
                 return np.where(np.isfinite(numbers), numbers, np.nan)
-        return np.array([_number(text, self.mark) for text in self.first_cells])
+        parse = partial(cell.number, mark=self.mark)
+        return np.array([cell.number_or_nan(parse, text) for text in self.first_cells])
 
     def first_values(self) -> Stamps:
         return self.numbers[~np.isnan(self.numbers)]
@@ -102,10 +103,3 @@ def _is_ramp(column: Column) -> bool:
         steps = np.diff(values)
         usual = np.median(steps)
         return bool(np.mean(np.abs(steps - usual) < usual / 3) > 0.99)
-
-
-def _number(text: str, mark: str) -> float:
-    try:
-        return cell.number(text, mark)
-    except ValueError:
-        return np.nan

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, time
 from functools import partial
@@ -106,13 +105,9 @@ def _timing(at: int, column: Column) -> Timing:
 
 
 def _first_values(timing: Timing, column: Column) -> Stamps:
-    if column.holds == "number":
-        return column.numbers[np.abs(column.numbers) < 1e30]
-    values = []
-    for text in column.first_cells:
-        with suppress(ValueError):
-            values.append(timing.parse(text))
-    return np.array([value for value in values if abs(value) < 1e30])
+    times = (cell.number_or_nan(timing.parse, text) for text in column.first_cells)
+    values = column.numbers if column.holds == "number" else np.fromiter(times, float)
+    return values[np.abs(values) < 1e30]
 
 
 def _merit(timing: Timing, columns: Sequence[Column], lead: int) -> tuple[float, ...]:

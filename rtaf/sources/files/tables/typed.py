@@ -1,11 +1,10 @@
 """Tables whose columns are arrays of numbers, times or words, and need no parsing."""
 
-import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -88,12 +87,5 @@ def _numbers(values: NDArray[Any], parse: Callable[[str], float]) -> NDArray[np.
     if values.dtype.kind in "fiu":
         with np.errstate(all="ignore"):
             return values.astype(float, copy=False)
-
-    @lru_cache(_MOST_LABELS)
-    def number(value: object) -> float:
-        try:
-            return parse("" if value is None else str(value))
-        except ValueError:
-            return math.nan
-
-    return np.fromiter(map(number, values.tolist()), float, len(values))
+    number = lru_cache(_MOST_LABELS)(partial(cell.number_or_nan, parse))
+    return np.fromiter((number("" if one is None else str(one)) for one in values.tolist()), float)

@@ -17,11 +17,12 @@ from rtaf.sources.files.tables.order import Rows
 from rtaf.sources.files.tables.shapes import packets
 from rtaf.sources.files.tables.table import Table, Wanted
 from rtaf.sources.files.tables.timing import Timing
-from rtaf.sources.files.text import edges, labchart, reshaping
+from rtaf.sources.files.text import labchart, reshaping
 from rtaf.sources.files.text.decoding import chunks
 from rtaf.sources.files.text.dialect import is_comment
 from rtaf.sources.files.text.layout import LONGEST_LINE, find_layout
 from rtaf.sources.files.text.rows import Fault, RowParser
+from rtaf.sources.files.text.top import NEIGHBOURS, strangers
 from rtaf.sources.files.text.vendors import BIDS_NAME, sidecar
 
 _MOST_HEAD_CHUNKS = 16
@@ -62,17 +63,17 @@ class TextTable(Table):
         held, given, dropped = np.empty((0, len(wanted))), 0, 0
         for rows in self._parsed(parser):
             # The last rows wait until it is known whether they are a footer.
-            if len(rows) < edges.NEIGHBOURS + parser.empty_tail:
+            if len(rows) < NEIGHBOURS + parser.empty_tail:
                 held = np.concatenate([held, rows])
-                if len(held) < 2 * edges.NEIGHBOURS + parser.empty_tail:
+                if len(held) < 2 * NEIGHBOURS + parser.empty_tail:
                     continue
-                held, rows = np.split(held, [len(held) - edges.NEIGHBOURS - parser.empty_tail])
+                held, rows = np.split(held, [len(held) - NEIGHBOURS - parser.empty_tail])
             if not given:
-                held = held[(dropped := edges.strangers(held)) :]
+                held = held[(dropped := strangers(held)) :]
             yield held
             held, given = rows, given + len(held)
         held = held[: len(held) - parser.empty_tail]
-        top, foot = 0 if given else edges.strangers(held), edges.strangers(held[::-1])
+        top, foot = 0 if given else strangers(held), strangers(held[::-1])
         yield (held := held[top : len(held) - foot])
         for count, place in ((dropped + top, "begins"), (foot, "ends")):
             if count:

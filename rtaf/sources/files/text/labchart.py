@@ -7,9 +7,9 @@ from datetime import date, datetime, time, timedelta
 from itertools import groupby
 
 from rtaf.sources.channels import Channel
-from rtaf.sources.files.parts import in_parts, instant
+from rtaf.sources.files.parts import in_parts
 from rtaf.sources.files.reader import Recording, Track
-from rtaf.sources.files.tables.cells import clock_of
+from rtaf.sources.files.tables.cells import clock_of, instant
 from rtaf.sources.files.text.preamble import Preamble, read_preamble
 
 _MOST_LINES = 40

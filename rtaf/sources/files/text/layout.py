@@ -13,9 +13,8 @@ from rtaf.sources.files.reader import MAX_CHANNELS, NoSamplesError
 from rtaf.sources.files.tables import cells as cell
 from rtaf.sources.files.tables.columns import Column, describe, rows_to_sample
 from rtaf.sources.files.text import dialect
-from rtaf.sources.files.text.headings import find_heading
 from rtaf.sources.files.text.preamble import Preamble, read_preamble
-from rtaf.sources.files.text.top import Top, read_top
+from rtaf.sources.files.text.top import Top, find_heading, read_top
 from rtaf.sources.files.text.vendors import vendor_preamble
 
 LONGEST_LINE = 20_000

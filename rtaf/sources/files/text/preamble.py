@@ -12,7 +12,7 @@ from datetime import datetime, time
 
 from rtaf.samples import millivolts_per
 from rtaf.sources.channels import Channel, is_familiar, is_lead_name
-from rtaf.sources.files.tables.cells import clean, clock_of, is_iso, kind_of
+from rtaf.sources.files.tables.cells import clean, clock_of, kind_of
 from rtaf.sources.files.tables.names import is_birth_name, name_and_unit, seconds_per
 
 # Of a longer preamble, this many lines at each end are read.
@@ -102,8 +102,7 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
             found.unit, found.unit_line = value, at
             found.lead = previous.split()[-1] if after_lead else ""
         elif (_START_KEY.search(key) or watch) and ":" in value and not is_birth_name(key):
-            stamp = re.sub(r" (?=[-+]\d{4}$)", "", value)
-            found.clock = datetime.fromisoformat(stamp) if is_iso(stamp) else clock_of(stamp)
+            found.clock = clock_of(re.sub(r" (?=[-+]\d{4}$)", "", value))
         previous = value
     return found
 
