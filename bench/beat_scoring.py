@@ -1,6 +1,5 @@
-"""Annotated beats, the patients' folds, and one-to-one scoring: shared by fitting and scoring."""
+"""Annotated beats, and the engine's first stages alone: shared by fitting, tests and scoring."""
 
-import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +13,6 @@ from rtaf.stages.beats.quality import Quality
 from rtaf.stages.buffers import BEAT_ROWS, HOP_ROWS, Buffers
 from rtaf.stages.condition.conditioner import Conditioner
 from rtaf.stages.timing import HOP_S
-
-TOLERANCE_S = 0.15
-FOLDS = 4
-# For each fold, networks that were fitted without its patients.
-HELD_OUT_WEIGHTS = Path(__file__).with_name("beats_held_out.npz")
 
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
@@ -44,21 +38,11 @@ def read_annotated(record: Path, annotator: str = "atr") -> Annotated:
     return Annotated(ecg, fields["fs"], times[is_beat], symbols[is_beat], unscored)
 
 
-def fold_of(record: Path) -> int:
-    """The fold of a record's patient. The nstdb records are mitdb's 118, and 202 is 201."""
-    name = record.name
-    if record.parent.name in ("mitdb", "nstdb"):
-        name = name[:3].replace("202", "201")
-    elif record.parent.name == "cpsc2021":
-        name = name.split("_")[1]
-    return zlib.crc32(name.encode()) % FOLDS
-
-
-def run_stages(ecg: np.ndarray, fs: float, networks=None) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of beats and of whole hops, from the engine's first stages with given networks."""
+def run_stages(ecg: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of beats and of whole hops, from the engine's first stages."""
     buffers = Buffers(ecg.shape[1])
     source = Conditioner(buffers, fs)
-    stages = [source, BeatDetector(buffers, networks), Quality(buffers)]
+    stages = [source, BeatDetector(buffers), Quality(buffers)]
     count = int(len(ecg) / fs / HOP_S) + 1
     padded = np.full((source.due(count - 1), ecg.shape[1]), np.nan, np.float32)
     padded[: len(ecg)] = ecg
@@ -72,34 +56,3 @@ def run_stages(ecg: np.ndarray, fs: float, networks=None) -> tuple[np.ndarray, n
         beats.append(buffers.beats[np.arange(taken, hops[-1]["beat_count"][-1]) % BEAT_ROWS])
         taken += len(beats[-1])
     return np.concatenate(beats), np.concatenate(hops)[:-1]
-
-
-def outside(times: np.ndarray, spans: list[tuple[float, float]]) -> np.ndarray:
-    keep = np.ones(len(times), bool)
-    for start, stop in spans:
-        keep &= (times < start) | (times > stop)
-    return keep
-
-
-def pair_up(truth: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of the most pairs within the tolerance, with no beat used twice."""
-    pairs, i, j = [], 0, 0
-    wanted, given = truth.tolist(), found.tolist()
-    while i < len(wanted) and j < len(given):
-        if abs(wanted[i] - given[j]) <= TOLERANCE_S:
-            pairs.append((i, j))
-            i, j = i + 1, j + 1
-        elif wanted[i] < given[j]:
-            i += 1
-        else:
-            j += 1
-    first, second = np.array(pairs, int).reshape(-1, 2).T
-    return first, second
-
-
-def count_errors(record: Annotated, found: np.ndarray) -> np.ndarray:
-    """The numbers of right, missed and false beats."""
-    truth = record.times[outside(record.times, record.unscored)]
-    found = found[outside(found, record.unscored)]
-    right = len(pair_up(truth, found)[0])
-    return np.array([right, len(truth) - right, len(found) - right])

@@ -6,31 +6,28 @@ The peers take one lead, the first, and see the whole record at once.
 import csv
 import warnings
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import scipy.io
+from scipy import signal
 
 import rtaf
-from bench.beat_scoring import read_annotated
+from bench.beat_scoring import Annotated, read_annotated
+from bench.common import data_folder
 from bench.sections import Headline, Side, Table, by_patient, scored
 from rtaf.scoring.matching import pair_up
 
 DATABASES = ("mitdb", "cpsc2021", "svdb_more", "qtdb")
-_read = cache(read_annotated)
+_STRESS_DB = 6
 
 
-@cache
-def _beats(record: Path, leads: int) -> np.ndarray:
-    return rtaf.analyze(_read(record).ecg[:, :leads], _read(record).fs).beats
+def _ours(read: Annotated, leads: int) -> np.ndarray:
+    return rtaf.analyze(read.ecg[:, :leads], read.fs).beats["time"]
 
 
-def _ours(record: Path, leads: int) -> np.ndarray:
-    return _beats(record, leads)["time"]
-
-
-def _peer(record: Path, detect) -> np.ndarray:
-    read = _read(record)
+def _peer(read: Annotated, detect) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         return np.asarray(detect(read.ecg[:, 0].astype(float), read.fs)) / read.fs
 
@@ -66,16 +63,28 @@ def annotated(side: Side, *databases: str) -> list[Path]:
     return [record for record in side.records(*databases) if record.with_suffix(".atr").exists()]
 
 
-def _pooled(records: list[Path], detect):
-    return by_patient({record: _read(record).score(detect(record)) for record in records})
+def _stressed(read: Annotated, noise: np.ndarray) -> Annotated:
+    """The first 10 minutes, in noise that is scaled to each lead's QRS much as `nst` does."""
+    count = int(600 * read.fs)
+    times, noise = read.times[read.times < 599.9], noise[:count]
+    around = ((times[2:, None] + np.linspace(-0.05, 0.05, 37)) * read.fs).astype(int)
+    qrs_rms = np.median(np.ptp(read.ecg[around], axis=1), axis=0) / 8**0.5
+    noise_rms = signal.filtfilt(*signal.butter(2, 0.5, "high", fs=read.fs), noise, axis=0).std(0)
+    ecg = read.ecg[:count] + noise * qrs_rms / noise_rms / 10 ** (_STRESS_DB / 20)
+    return read._replace(ecg=ecg, times=times)
 
 
-def _kind_rows(records: list[Path]) -> Iterator[tuple[str, str]]:
+def _pooled(group: dict[Path, Annotated], detect):
+    return by_patient({record: read.score(detect(read)) for record, read in group.items()})
+
+
+def _kind_rows(group: dict[Path, Annotated]) -> Iterator[tuple[str, str]]:
     symbols, kinds = [], []
-    for record in records:
-        labelled, found = pair_up(_read(record).times, _ours(record, 2))
-        symbols.append(_read(record).symbols[labelled])
-        kinds.append(_beats(record, 2)["kind"][found])
+    for read in group.values():
+        beats = rtaf.analyze(read.ecg, read.fs).beats
+        labelled, found = pair_up(read.times, beats["time"])
+        symbols.append(read.symbols[labelled])
+        kinds.append(beats["kind"][found])
     symbols, kinds = np.concatenate(symbols), np.concatenate(kinds)
     for name, labels, kind in (("Ventricular", "VE", "ectopic"), ("Other", "NLRAS/", "normal")):
         share = np.mean(kinds[np.isin(symbols, list(labels))] == kind)
@@ -93,17 +102,23 @@ def _noise_rows(records: list[Path]) -> Iterator[tuple[str, str]]:
 
 
 def validation(side: Side) -> Iterator[Table | Headline]:
-    records = annotated(side, *DATABASES)
+    records = {record: read_annotated(record) for record in annotated(side, *DATABASES)}
     pooled = _pooled(records, DETECTORS["rtaf, both leads"])
     about = f"{len(pooled.recordings)} patients of mitdb, cpsc2021, svdb and qtdb"
     yield scored("Beats: sensitivity", pooled, "beat_sensitivity", "{:.2%}", about)
     yield scored("Beats: positive predictive value", pooled, "beat_ppv", "{:.2%}", about)
     rows = [*_kind_rows(records), *_noise_rows(side.records("cinc2017"))]
     yield Table("kinds", ("Figure", "Share"), rows)
-    groups = {name.removesuffix("_more"): annotated(side, name) for name in DATABASES}
+    groups = {
+        name.removesuffix("_more"): {one: records[one] for one in annotated(side, name)}
+        for name in DATABASES
+    }
+    side.records("nstdb")
+    noise = scipy.io.loadmat(data_folder() / "nstdb" / "EM.mat")["EM"][side.noise]
+    stressed = {record: _stressed(read, noise) for record, read in groups["mitdb"].items()}
+    groups[f"mitdb in electrode noise at {_STRESS_DB} dB"] = stressed
     rows = []
     for name, detect in DETECTORS.items():
         scores = (_pooled(group, detect) for group in groups.values())
         rows.append((name, *(f"{one.beat_sensitivity:.2%}, {one.beat_ppv:.2%}" for one in scores)))
-    header = (f"{name}, {len(group)} records" for name, group in groups.items())
-    yield Table("detectors", ("Detector", *header), rows)
+    yield Table("detectors", ("Detector", *groups), rows)

@@ -1,19 +1,16 @@
-"""The frequency against known truth, against catheters, and as a sign that AF will stop."""
+"""The frequency against a known truth and against catheters."""
 
-import csv
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.signal
 import wfdb
 
 import rtaf
-from bench.common import Row, data_folder, print_rows, print_table, records
-from bench.mixtures import CONDITIONS, FS, Condition, mixtures
+from bench.mixtures import CONDITIONS, FS, Condition, lenders, mixtures
+from bench.sections import Headline, Side, Table, ratio
 from rtaf.settings import OPTIONAL_STAGES
 
-# Mean error in Hz, and the share of updates that must have a value.
-TARGETS = dict.fromkeys(CONDITIONS, (0.10, 0.9)) | {"15 uV f-waves": (0.15, 0.7)}
 # Stages show their worth where the signal is poor.
 HARD = Condition(f_wave_mv=0.015, noise_mv=0.06, ectopic_share=0.1)
 FIRST_FULL = 7
@@ -33,57 +30,62 @@ def figures(errors):
     return given.mean(), len(given) / len(errors), (given > 1).mean()
 
 
-def _words(errors):
-    return "{:.3f} Hz on {:.0%}, {:.1%} off by 1 Hz".format(*figures(errors))
+def _cells(errors):
+    error, share, wrong = figures(errors)
+    return f"{share:.0%}", f"{error:.3f}", f"{wrong:.1%}"
 
 
-@cache
-def _condition(name):
-    """Confidences and errors of `auto`, and errors of `lomb`."""
-    runs = [(*scored(m), scored(m, method="lomb")[1]) for m in mixtures(CONDITIONS[name])]
-    updates, ours, published = map(np.concatenate, zip(*runs, strict=True))
-    return updates["confidence"], ours, published
+def _runs(condition, side, **options):
+    """The confidences and errors of each patient's mixtures."""
+    for patient in lenders(side):
+        runs = [scored(one, **options) for one in mixtures(condition, patients=[patient])]
+        updates, errors = map(np.concatenate, zip(*runs, strict=True))
+        yield updates["confidence"], errors
 
 
-def truth_rows():
-    for name, (most, fewest) in TARGETS.items():
-        _, ours, published = _condition(name)
-        error, share, wrong = figures(ours)
-        target = f"{most:.2f} Hz on {fewest:.0%}, 1% off"
-        met = error <= most and share >= fewest and wrong <= 0.01
-        yield Row(
-            f"Error per update, {name}", _words(ours), f"`lomb`: {_words(published)}", target, met
-        )
+def _truth(side: Side) -> Iterator[Table | Headline]:
+    ours = {name: list(_runs(condition, side)) for name, condition in CONDITIONS.items()}
+    rows = []
+    for name, condition in CONDITIONS.items():
+        published = list(_runs(condition, side, method="lomb"))
+        cells = (_cells(np.hstack(runs)[1]) for runs in (ours[name], published))
+        label = name[0].upper() + name[1:].replace("uV", "µV")
+        rows.append((label, *next(cells), *next(cells)[1:]))
+    nothing = np.hstack(list(_runs(Condition(f_wave_mv=0), side)))[1]
+    rows.append(("No f-waves: every value is false", f"{figures(nothing)[1]:.1%}", *[""] * 4))
+    header = ("Updates with a value", "Mean error, Hz", "1 Hz off")
+    yield Table("truth", ("Condition", *header, *(f"`lomb`: {one}" for one in header[1:])), rows)
+    patients = [np.hstack(runs)[1] for runs in zip(*ours.values(), strict=True)]
+    counts = [(np.nansum(errors), np.isfinite(errors).sum()) for errors in patients]
+    about = f"Modelled f-waves under the beats of {len(patients)} mitdb patients, five conditions"
+    yield ratio("Frequency: mean error, Hz", counts, "{:.3f}", about)
+    every = [*(run for runs in ours.values() for run in runs), *_runs(HARD, side)]
+    yield _confidence(*np.hstack(every))
 
 
-def no_f_wave_row():
-    """With the gate off and nothing to find, any value is a false one."""
-    found = {"auto": [], "lomb": []}
-    for mixture in mixtures(Condition(f_wave_mv=0), repeats=2):
-        for method, errors in found.items():
-            errors.append(scored(mixture, method=method)[1])
-    ours, published = (np.isfinite(np.concatenate(e)).mean() for e in found.values())
-    return Row(
-        "Updates with a value when there are no f-waves", f"{ours:.0%}", f"`lomb`: {published:.0%}"
-    )
+def _confidence(confidence, errors) -> Table:
+    rows = []
+    for low, high in ((0, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.85), (0.85, 1)):
+        inside = errors[(confidence > low) & (confidence <= high) & np.isfinite(errors)]
+        if len(inside):
+            shares = (f"{(inside > limit).mean():.1%}" for limit in (0.25, 1))
+            rows.append((f"{low} to {high}", len(inside), f"{inside.mean():.3f}", *shares))
+    header = ("Confidence", "Updates", "Mean error, Hz", "0.25 Hz off", "1 Hz off")
+    return Table("confidence", header, rows)
 
 
-def step_delays(repeats=2):
+def _steps(side: Side) -> Table:
     """Seconds from a 1 Hz step until the updates are within 0.25 Hz and stay there."""
-    delays = []
+    rows = []
     for before, after in ((5.5, 6.5), (7.0, 6.0)):
-        course = np.where(np.arange(90 * FS) < 45 * FS, before, after)
-        for mixture in mixtures(Condition(), repeats=repeats, duration=90, frequency=course):
+        course, delays = np.where(np.arange(90 * FS) < 45 * FS, before, after), []
+        for mixture in mixtures(Condition(), 2, lenders(side), 2, 90, course):
             updates, _ = scored(mixture)
-            off = ~(np.abs(updates["frequency"] - after) <= 0.25) & (updates["time"] < 70)
+            off = ~(np.abs(updates["frequency"] - after) <= 0.25) & (updates["time"] < 85)
             delays.append(updates["time"][off].max() + 1.25 - 45)
-    return np.array(delays)
-
-
-def step_row():
-    delays = step_delays()
-    result = f"median {np.median(delays):.1f} s, longest {delays.max():.1f} s"
-    return Row("Within 0.25 Hz after a 1 Hz step", result, "", "15 s", delays.max() <= 15)
+        seconds = (f"{pick(delays):.0f}" for pick in (np.median, max))
+        rows.append((f"{before} to {after} Hz", len(delays), *seconds))
+    return Table("steps", ("Sudden step", "Trials", "Median delay, s", "Longest, s"), rows)
 
 
 def catheter_rate(path):
@@ -100,89 +102,44 @@ def catheter_rate(path):
     return peak / 2 if at_half > max(0.4 * power.max(), 3 * np.median(power)) else peak
 
 
-def catheter_row():
-    paths = records("iafdb")
+def _catheters(side: Side) -> Iterator[Table | Headline]:
+    paths, rows = side.records("iafdb"), []
     truth = np.array([catheter_rate(path) for path in paths])
-
-    def compared(method):
-        found = [rtaf.analyze(path, method=method, assume_af=True).frequency for path in paths]
-        errors = np.abs(found - truth)
-        return int((errors <= 0.75).sum()), np.nanmax(errors)
-
-    def words(near, worst):
-        return f"{near} of {len(paths)} within 0.75 Hz, worst {worst:.2f} Hz"
-
-    ours = compared("auto")
-    beside, met = f"`lomb`: {words(*compared('lomb'))}", ours[0] >= 12 and ours[1] < 1.5
-    return Row("Against the catheter (iafdb)", words(*ours), beside, "12, none off by 1.5 Hz", met)
-
-
-def best_split(method="auto"):
-    """How many of aftdb's `t` and `n` records the best threshold sorts, and that threshold."""
-    paths = [path for path in records("aftdb") if path.name[0] in "nt"]
-    found = np.array([rtaf.analyze(p, method=method, assume_af=True).frequency for p in paths])
-    goes_on = np.array([path.name[0] == "n" for path in paths])
-    return max((int(np.where(goes_on, found > cut, found <= cut).sum()), cut) for cut in found)
+    for name, options in {
+        "No option": {},
+        "`--assume-af`": {"assume_af": True},
+        "`--assume-af --method lomb`": {"assume_af": True, "method": "lomb"},
+    }.items():
+        errors = np.abs([rtaf.analyze(path, **options).frequency for path in paths] - truth)
+        near, worst = np.sum(errors <= 0.75), np.fmax.reduce(errors)
+        rows.append((name, len(paths), np.isfinite(errors).sum(), near, f"{worst:.2f}"))
+    header = ("Options", "Recordings", "With a value", "Within 0.75 Hz", "Largest error, Hz")
+    yield Table("catheter", header, rows)
+    about = f"Recordings of {len({path.name[:4] for path in paths})} iafdb patients, no option"
+    figure = "Frequency: within 0.75 Hz of a catheter in the atrium"
+    yield Headline(figure, f"{rows[0][3]} of {len(paths)}", "", about)
 
 
-def termination_row():
-    ours, published = best_split(), best_split("lomb")
-    result = "{} of 20, at {:.1f} Hz".format(*ours)
-    return Row(
-        "AF that ends or goes on (aftdb)", result, f"`lomb`: {published[0]}", "19", ours[0] >= 19
-    )
+def _real_af(side: Side) -> Headline:
+    given = [(np.isfinite(rtaf.analyze(path).frequency), 1) for path in side.records("aftdb")]
+    about = f"{len(given)} Holter recordings of aftdb"
+    return ratio("Frequency: given for one minute of real AF", given, "{:.0%}", about)
 
 
-def fast_row():
-    reference = data_folder() / "aftdb" / "abs_reference.csv"
-    if reference.exists():
-        rows = csv.DictReader(reference.read_text().splitlines())
-        fast = {row["record"] for row in rows if float(row["heart_rate_bpm"]) > 140}
-    else:
-        fast = {p.name for p in records("aftdb") if len(wfdb.rdann(str(p), "qrs").sample) > 140}
-    given = sum(np.isfinite(rtaf.analyze(reference.parent / name).frequency) for name in fast)
-    measure = "aftdb records above 140 bpm with a frequency, gate on"
-    return Row(measure, f"{given} of {len(fast)}", "", "all", given == len(fast))
-
-
-def rows():
-    return [
-        *truth_rows(),
-        no_f_wave_row(),
-        step_row(),
-        catheter_row(),
-        termination_row(),
-        fast_row(),
-    ]
-
-
-def print_confidence():
-    runs = [_condition(name)[:2] for name in CONDITIONS]
-    runs += [(u["confidence"], errors) for u, errors in map(scored, mixtures(HARD))]
-    confidence, errors = map(np.concatenate, zip(*runs, strict=True))
-    lines = []
-    for low, high in ((0, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.85), (0.85, 1)):
-        inside = errors[(confidence > low) & (confidence <= high)]
-        shares = (f"{(inside > limit).mean():.1%}" for limit in (0.25, 1))
-        lines.append((f"{low} to {high}", len(inside), f"{inside.mean():.3f}", *shares))
-    print_table(("Confidence", "Updates", "Mean error, Hz", "Off by 0.25 Hz", "Off by 1 Hz"), lines)
-
-
-def print_ablation():
-    cases = {leads: list(mixtures(HARD, leads)) for leads in (1, 2, 12)}
-    lines = []
+def _stages(side: Side) -> Table:
+    cases = [list(mixtures(HARD, leads, lenders(side), 2)) for leads in (1, 2, 12)]
+    rows = []
     for without in [(), *((stage,) for stage in OPTIONAL_STAGES)]:
-        errors = [[scored(m, without=without)[1] for m in found] for found in cases.values()]
-        lines.append(
-            (
-                f"Without {without[0]}" if without else "All on",
-                *(_words(np.concatenate(e)) for e in errors),
-            )
-        )
-    print_table(("Stages", "1 lead", "2 leads", "12 leads"), lines)
+        errors = [np.hstack([scored(one, without=without)[1] for one in case]) for case in cases]
+        cells = ("{}, {} Hz".format(*_cells(each)) for each in errors)
+        rows.append((f"`{without[0]}`" if without else "Nothing", *cells))
+    return Table("stages", ("`without=`", "1 lead", "2 leads", "12 leads"), rows)
 
 
-if __name__ == "__main__":
-    print_rows(rows())
-    print_confidence()
-    print_ablation()
+def validation(side: Side) -> Iterator[Table | Headline]:
+    side.records("mitdb", "afdb", "nstdb")
+    yield from _truth(side)
+    yield _steps(side)
+    yield from _catheters(side)
+    yield _real_af(side)
+    yield _stages(side)

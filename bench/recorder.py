@@ -1,11 +1,9 @@
-"""Beats under a recorder's faults, in pauses and at slow rates: python -m bench.recorder
+"""Beats under a recorder's faults, in pauses and at slow rates.
 
 Each run is 100 s from a random start in a patient's record, at one of five rates, on one lead or
-two. It is scored from 10 s after the fault ends, or all through one that lasts. The patients are
-qtdb's, on whom nothing was fitted or tuned; --development takes mitdb's and cpsc2021's instead.
+two. It is scored from 10 s after the fault ends, or all through one that lasts.
 """
 
-import argparse
 import warnings
 from collections.abc import Iterator
 from fractions import Fraction
@@ -17,18 +15,20 @@ import numpy as np
 from scipy import signal
 
 import rtaf
-from bench.beat_scoring import pair_up, read_annotated
-from bench.common import print_table, records
+from bench.beat_scoring import read_annotated
+from bench.beats import annotated
 from bench.recorder_faults import FAULTS, Fault, Strip, slow_af
+from bench.sections import Side, Table
+from rtaf.scoring import score_beats
 
-SECONDS = 100
+SECONDS, REPEATS = 100, 4
 RATES = (128, 200, 250, 360, 500)
 # A run is right with no more than this share of its beats false or missed.
 MOST_WRONG = 0.03
 _read = cache(read_annotated)
 
 
-class Score(NamedTuple):
+class Run(NamedTuple):
     beats: int
     missed: int
     false: int
@@ -39,13 +39,6 @@ class Score(NamedTuple):
     @property
     def right(self) -> bool:
         return self.missed + self.false <= MOST_WRONG * self.beats
-
-
-def patients(development: bool) -> list[Path]:
-    if development:
-        both = records("mitdb") + records("cpsc2021")
-        return [path for path in both if len(_read(path).ecg) > SECONDS * _read(path).fs]
-    return [record for record in records("qtdb") if record.with_suffix(".atr").exists()]
 
 
 def draw_strip(record: Path, rng: np.random.Generator) -> Strip:
@@ -63,36 +56,33 @@ def draw_strip(record: Path, rng: np.random.Generator) -> Strip:
     return Strip(ecg, float(fs), beats[(beats > 0) & (beats < len(ecg) / fs)])
 
 
-def score(strip: Strip) -> Score:
+def score(strip: Strip) -> Run:
     with warnings.catch_warnings(action="ignore", category=rtaf.RtafWarning):
         result = rtaf.analyze(strip.ecg, strip.fs)
-    found, updates = result.beats["time"], result.updates
-
-    def scored(times):
-        return (times > strip.scored_from) & (times < strip.times[-1] - 0.3)
-
-    labelled, paired = pair_up(strip.beats, found)
-    counted = strip.beats, np.delete(strip.beats, labelled), np.delete(found, paired)
-    return Score(
-        *(int(scored(times).sum()) for times in counted),
-        updates["analysable"][scored(updates["time"])].mean(),
+    start, end, updates = strip.scored_from, strip.times[-1] - 0.3, result.updates
+    beats = score_beats(strip.beats, result.beats["time"], [(start, end)])
+    return Run(
+        beats.true_beats + beats.missed_beats,
+        beats.missed_beats,
+        beats.false_beats,
+        updates["analysable"][(updates["time"] > start) & (updates["time"] < end)].mean(),
         sum(episode["end"] - episode["start"] for episode in result.episodes),
     )
 
 
-def runs(fault: Fault, paths: list[Path], repeats: int) -> Iterator[Strip]:
+def runs(fault: Fault, paths: list[Path]) -> Iterator[Strip]:
     """The same strips for every fault."""
     for number, record in enumerate(paths):
-        for repeat in range(repeats):
+        for repeat in range(REPEATS):
             rng = np.random.default_rng([number, repeat])
             yield fault(draw_strip(record, rng), rng)
 
 
-def table(paths: list[Path], repeats: int) -> Iterator[tuple[str, ...]]:
+def table(paths: list[Path]) -> Iterator[tuple[str, ...]]:
     """Runs that are wrong, or show AF, without any fault are left out of those columns."""
-    clean: list[Score] = []
+    clean: list[Run] = []
     for name, fault in FAULTS.items():
-        scores = [score(strip) for strip in runs(fault, paths, repeats)]
+        scores = [score(strip) for strip in runs(fault, paths)]
         clean = clean or scores
         beats, missed, false, analysable, _ = np.mean(scores, axis=0)
         pairs = list(zip(scores, clean, strict=True))
@@ -108,14 +98,6 @@ def table(paths: list[Path], repeats: int) -> Iterator[tuple[str, ...]]:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--development", action="store_true", help="use the other patients")
-    parser.add_argument("--repeats", type=int, default=8, help="runs for each patient and fault")
-    options = parser.parse_args()
-    header = ("Fault", "Missed", "False", "Runs within 3%", "Analysable", "Runs with false AF")
-    print_table(header, table(patients(options.development), options.repeats))
-
-
-if __name__ == "__main__":
-    main()
+def validation(side: Side) -> Iterator[Table]:
+    header = ("Beats missed", "False beats", "Runs within 3%", "Analysable", "Runs with false AF")
+    yield Table("faults", ("Fault", *header), list(table(annotated(side, "mitdb", "qtdb"))))

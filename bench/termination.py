@@ -1,13 +1,9 @@
 """Whether the measures together foretell the end of AF better than the frequency alone.
 
-    python -m bench.termination
-
-It uses aftdb's learning set. An `s` record and the `t` record of its number are one patient's, so
-they are left out together. The model was fixed beforehand: logistic regression on standardised
-figures, each the mean of the two leads.
+Only aftdb's learning set says how AF went on, so it is used for either side of the split. An `s`
+record and the `t` record of its number are one patient's, so they are left out together. The model
+was fixed beforehand: logistic regression on standardised figures, each the mean of the two leads.
 """
-
-import warnings
 
 import numpy as np
 from sklearn.impute import SimpleImputer
@@ -18,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import rtaf
-from bench.common import print_table, records
+from bench.sections import DESIGN, Table
 from rtaf.study.measures import MEASURES
 
 QUESTIONS = {
@@ -43,9 +39,8 @@ def held_out(inputs, ends, patients):
     return f"{np.sum((odds > 0) == ends)} of {len(ends)}, AUC {roc_auc_score(ends, odds):.2f}"
 
 
-def main():
-    warnings.simplefilter("ignore")
-    found = {path.name: figures(path) for path in records("aftdb") if path.name[0] in "nst"}
+def validation(side):
+    found = {path.name: figures(path) for path in DESIGN.records("aftdb") if path.name[0] in "nst"}
     rows = []
     for question, kinds in QUESTIONS.items():
         names = [name for name in found if name[0] in kinds]
@@ -53,8 +48,4 @@ def main():
         ends = np.array([name[0] == kinds[0] for name in names])
         patients = [name.replace("s", "t") for name in names]
         rows.append([question, *(held_out(x, ends, patients) for x in (inputs[:, :1], inputs))])
-    print_table(("AF that", "Frequency alone", "All the measures"), rows)
-
-
-if __name__ == "__main__":
-    main()
+    yield Table("foretold", ("AF that", "Frequency alone", "All the measures"), rows)

@@ -1,9 +1,12 @@
-"""What rtaf reads on real AF and flutter, and how much the lead matters: for docs/results.md."""
+"""What rtaf reads on real AF and flutter, and how much the lead matters: for docs/results.md.
+
+These tables describe and do not score, so they take the records of both sides of the split.
+"""
 
 import numpy as np
 
-from bench.common import print_table, records
-from bench.methods import chapman
+from bench.rhythm_truth import strips
+from bench.sections import DESIGN, Table
 from rtaf import analyze
 
 
@@ -35,16 +38,18 @@ def lead_rows(paths, choices):
     yield "All twelve", f"{np.isfinite(together).mean():.0%}", ""
 
 
-if __name__ == "__main__":
-    aftdb = {kind: [p for p in records("aftdb") if p.name[0] == kind] for kind in "nt"}
+def validation(side):
+    resting = strips(DESIGN, "chapman") | strips(side, "chapman")
+    af, flutter = ([p for p in resting if resting[p] == name] for name in ("AF", "flutter"))
+    aftdb = {kind: [p for p in DESIGN.records("aftdb") if p.name[0] == kind] for kind in "nt"}
     groups = {
         "AF that goes on, a minute of Holter": aftdb["n"],
         "AF in its last minute": aftdb["t"],
-        "AF, 10 s resting ECG": chapman("AF"),
-        "Flutter, 10 s resting ECG": chapman("flutter"),
+        "AF, 10 s resting ECG": af,
+        "Flutter, 10 s resting ECG": flutter,
     }
     header = ("Recordings", "With a value", "Frequency, Hz", "Amplitude, mV", "Confidence")
-    print_table(header, (typical_row(*group) for group in groups.items()))
+    yield Table("values", header, [typical_row(*group) for group in groups.items()])
     choices = (["V1"], ["II"], ["I"], ["V5"], ["II", "V1"])
     header = ("Leads", "ECGs with a frequency", "Of those, within 0.5 Hz of all twelve")
-    print_table(header, lead_rows(chapman("AF"), choices))
+    yield Table("leads", header, list(lead_rows(af, choices)))

@@ -16,7 +16,10 @@ from bench.sections import DESIGN, TEST, Headline, MissingDataError, Side
 from rtaf import RtafWarning
 
 # In the order of their headlines.
-SECTIONS = ("beats", "bedside", "timeline", "change")
+SECTIONS = (
+    *("frequency", "change", "beats"),
+    *("bedside", "timeline", "termination", "recorder", "impostors", "typical"),
+)
 
 _PROJECT = Path(__file__).parents[1]
 _MARKED = re.compile(r"(<!-- table: ([\w/-]+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)

@@ -10,6 +10,7 @@ yourself, or do without: nothing is fitted to it.
 """
 
 import argparse
+import hashlib
 import http.client
 import os
 import re
@@ -18,6 +19,8 @@ import urllib.error
 import urllib.request
 import zipfile
 from collections import Counter
+from functools import cache
+from itertools import count
 from pathlib import Path
 
 BASE_URL = "https://physionet.org/files"
@@ -42,13 +45,51 @@ _QTDB = (
     "e0409 e0411 e0509 e0603 e0607 e0609"
 )
 _PTBXL = {
-    "flutter+AF": (17,),
-    "flutter": (18, 20, 23, 34, 347, 449),
-    "paced": (143, 144, 190, 382, 385, 498),
-    "AF": (152, 282, 307, 318, 321, 330, 337, 351, 428, 452, 482, 500),
-    "atrial ectopy": (257, 269, 271, 316, 421, 427),
-    "flutter+SVT": (336,),
+    "flutter+AF": "17",
+    "flutter": "18 20 23 34 347 449",
+    "paced": "143 144 190 382 385 498",
+    "AF": "152 282 307 318 321 330 337 351 428 452 482 500",
+    "atrial ectopy": "257 269 271 316 421 427",
+    "flutter+SVT": "336",
 }
+_PTBXL_100HZ = {
+    "AF": (
+        "547 557 567 569 581 594 598 608 610 634 636 637 656 674 691 697 699 703 717 722 731 759 "
+        "761 820 825 828 829 846 859 866 872 908 923 939 942 963 1012 1017 1026 1039 1052 1053 "
+        "1065 1075 1077 1111 1126 1164 1178 1179 1193 1203 1229 1233 1275 1404 1419 1430 1439 "
+        "1486 1500 1502 1508 1524 1586 1624 1627 1646 1688 1755 1763 1798 1799 1801 1815 1817 "
+        "1858 1889 1901 1914 1941 1942 1962 1965 1967 1977 1992"
+    ),
+    "atrial ectopy": (
+        "575 604 631 632 646 676 704 750 756 757 763 816 826 861 882 894 896 907 964 1011 1019 "
+        "1036 1046 1057 1084 1134 1165 1168 1171 1184 1232 1325 1381 1413 1777 1828 1837 1855 "
+        "1863 1864 1907 1948 1975"
+    ),
+    "sinus tachycardia": (
+        "622 626 652 698 738 807 849 855 857 860 887 892 924 943 969 976 978 995 1055 1074 1158 "
+        "1210 1214 1219 1234 1329 1375 1380 1412 1520 1528 1551 1556 1557 1611 1628 1635 1670 "
+        "1689 1738 1761 1764 1806 1819 1820 1823 1847 1876 1877 1894 1902 1930 1951 1970 1984 "
+        "1986"
+    ),
+    "flutter": "706 858 1173 1773",
+    "SVT": "1033 1919",
+    "paced": "1399 1461 1596 1641 1674 1717 1908",
+}
+_CHAPMAN_MORE = {
+    "sinus tachycardia": (
+        "294 305 314 327 329 332 337 339 348 363 364 372 375 382 387 391 394 395 410 424 428 429 "
+        "444 447 449 465 470 480 488 500 501 509 515 524 533 538 548 558 561 563 564 565 567 571 "
+        "574 575 583 585 588 594 596 1054 1055 1056 1058 1062 1066 1071 1072 1089 1090 1100 1132 "
+        "1150 5457 6908"
+    ),
+    "AF": (
+        "495 498 503 504 507 536 545 562 573 589 590 591 597 1064 1065 1069 1088 1099 1102 1117 "
+        "1119 1122 1126 1127 1130 1131 1136 1138 1149"
+    ),
+    "flutter": "1063 1079 1096 1134 9740",
+}
+_SVDB_MORE = (*range(801, 812, 2), *range(821, 830, 2), *range(841, 894, 2), 842)
+_VFDB = "418 419 421 423 427 429 609 611"
 _IAFDB = "1_afw 1_ivc 1_svc 1_tva 3_ivc 3_svc 3_tva 5_ivc 5_svc 5_tva 7_ivc 7_svc 7_tva"
 _AFTDB = [
     *(f"learning-set/{group}{n:02}" for group in "nst" for n in range(1, 11)),
@@ -56,6 +97,7 @@ _AFTDB = [
     *(f"test-set-b/b{n:02}" for n in range(1, 21)),
 ]
 _CPSC2021 = "0_1 0_2 8_2 8_3 8_4 8_10 21_7 21_8 21_9 25_24 66_16 92_4 92_12 92_19"
+_IN_DATABASE = re.compile(r"(.*/\d+\.\d+\.\d+)/(.+)")
 _CHALLENGE = "challenge-2021/1.0.3/training"
 
 # For each database: its folder on the server, its records, and their files.
@@ -72,8 +114,10 @@ PLAIN = {
     ),
     "ltafdb": ("ltafdb/1.0.0", _LTAFDB.split(), "hea atr"),
     "ltafdb_hour": ("ltafdb/1.0.0", ["01"], "hea dat atr"),
-    "qtdb": ("qtdb/1.0.0", [f"sel{name}" for name in _QTDB.split()], "hea dat"),
+    "afpdb_test": ("afpdb/1.0.0", [f"t{n:02}" for n in range(1, 51)], "hea dat qrs"),
     "svdb": ("svdb/1.0.0", ["800"], "hea dat atr"),
+    "svdb_more": ("svdb/1.0.0", [str(n) for n in _SVDB_MORE], "hea dat atr"),
+    "vfdb": ("vfdb/1.0.0", _VFDB.split(), "hea dat atr"),
     "ludb": ("ludb/1.0.1/data", [str(n) for n in range(1, 200, 2)], "hea dat ii"),
     "cpsc2018": (
         f"{_CHALLENGE}/cpsc_2018/g1",
@@ -113,6 +157,8 @@ def read(url: str) -> bytes:
         with urllib.request.urlopen(url, timeout=60) as reply:
             return reply.read()
     except (OSError, ValueError, http.client.HTTPException) as error:
+        if isinstance(error, urllib.error.HTTPError):
+            error.close()
         raise DownloadError(f"cannot fetch {url}: {error}. Run again to resume.") from error
 
 
@@ -123,10 +169,27 @@ def store(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
+@cache
+def _checksums(database_url: str) -> dict[str, str]:
+    try:
+        lines = read(f"{database_url}/SHA256SUMS.txt").decode().splitlines()
+    except DownloadError as error:
+        if getattr(error.__cause__, "code", None) != 404:
+            raise
+        print(f"{database_url} lists no checksums, so its files are not checked", file=sys.stderr)
+        return {}
+    return {name.strip(" *"): digest for digest, _, name in (line.partition(" ") for line in lines)}
+
+
 def fetch(url: str, folder: Path) -> Path:
+    """A file is kept only if it has the checksum that its database lists."""
     path = folder / url.rsplit("/", 1)[1]
     if not path.exists():
-        store(path, read(url))
+        content, (database_url, name) = read(url), _IN_DATABASE.fullmatch(url).groups()
+        digest = hashlib.sha256(content).hexdigest()
+        if _checksums(database_url).get(name, digest) != digest:
+            raise DownloadError(f"{url} does not match its checksum. Run again to fetch it anew.")
+        store(path, content)
     return path
 
 
@@ -207,18 +270,47 @@ def fetch_chapman(base: str, folder: Path) -> None:
     _write_rhythms(folder, rhythms)
 
 
-def fetch_ptbxl(base: str, folder: Path) -> None:
-    rhythms = {f"{n:05}_hr": rhythm for rhythm, numbers in _PTBXL.items() for n in numbers}
-    fetch_records(f"{base}/ptb-xl/1.0.3/records500/00000", list(rhythms), "hea dat", folder)
+def _rhythms_by_name(numbers: dict[str, str], form: str) -> dict[str, str]:
+    return {form.format(int(n)): rhythm for rhythm in numbers for n in numbers[rhythm].split()}
+
+
+def fetch_more_chapman(base: str, folder: Path) -> None:
+    rhythms = _rhythms_by_name(_CHAPMAN_MORE, "JS{:05}")
+    left = set(rhythms)
+    for group in count(1):
+        url = f"{base}/{_CHALLENGE}/chapman_shaoxing/g{group}"
+        here = left & set(re.findall(r"JS\d+", read(f"{url}/RECORDS").decode()))
+        fetch_records(url, sorted(here), "hea mat", folder)
+        if not (left := left - here):
+            break
     _write_rhythms(folder, rhythms)
 
 
+def fetch_ptbxl(base: str, folder: Path) -> None:
+    slow = folder.name == "ptbxl_100hz"
+    rate, numbers, form = (100, _PTBXL_100HZ, "{:05}_lr") if slow else (500, _PTBXL, "{:05}_hr")
+    rhythms = _rhythms_by_name(numbers, form)
+    for name in rhythms:
+        fetch_records(f"{base}/ptb-xl/1.0.3/records{rate}/{name[:2]}000", [name], "hea dat", folder)
+    _write_rhythms(folder, rhythms)
+
+
+def fetch_qtdb(base: str, folder: Path) -> None:
+    """The records of sudden death, sel30 to sel52, have no beat annotations."""
+    for name in _QTDB.split():
+        extensions = "hea dat" if len(name) == 2 else "hea dat atr"
+        fetch_records(f"{base}/qtdb/1.0.0", [f"sel{name}"], extensions, folder)
+
+
 SPECIAL = {
+    "qtdb": fetch_qtdb,
     "ptbxl": fetch_ptbxl,
+    "ptbxl_100hz": fetch_ptbxl,
     "cpsc2021": fetch_cpsc2021,
     "nstdb": fetch_nstdb,
     "cinc2017": fetch_cinc2017,
     "chapman": fetch_chapman,
+    "chapman_more": fetch_more_chapman,
 }
 
 

@@ -1,15 +1,20 @@
 """`score`: a result against a reader's labels, by beats, episodes and time in AF."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from rtaf.analysis import Result
 from rtaf.events import Rhythm
+from rtaf.kernels.jit import Doubles
 from rtaf.safe.times import parse_time
 from rtaf.scoring.figures import Score
 from rtaf.scoring.matching import covered, edge_errors, merged, pair_up, remainder, shared_time
 from rtaf.scoring.reference import Reference, read_reference
+from rtaf.summary.plan import Span
+from rtaf.summary.rows import AF, OTHER
+from rtaf.summary.turns import Turns
 
 __all__ = ["Reference", "Score", "score", "score_beats", "score_episodes"]
 
@@ -33,10 +38,10 @@ def score(
     left_out = [*plan.exclude, (-np.inf, _EC57_LEARNING_S if ec57 else 0.0)]
     scored = remainder([(0.0, result.duration)], left_out)
     rhythms = (Rhythm.AF,) if ec57 else (Rhythm.AF, Rhythm.FLUTTER)
-    found = result.episodes[np.isin(result.episodes["rhythm"], rhythms)]
+    found = np.column_stack([result.episodes["start"], result.episodes["end"]])
     counts = score_episodes(
         labels.spans(*rhythms),
-        np.column_stack([found["start"], found["end"]]),
+        _af_alone(result, found) if ec57 else found,
         scored if ec57 else remainder(scored, labels.spans(Rhythm.UNCLEAR)),
         max(plan.min_episode, parse_time(min_episode)),
         np.column_stack([result.gaps["time"], result.gaps["time"] + result.gaps["duration"]]),
@@ -45,6 +50,12 @@ def score(
         scored = remainder(scored, labels.ventricular_flutter)
         counts += score_beats(labels.beats, result.beats["time"], scored)
     return counts.named(result.info.name)
+
+
+def _af_alone(result: Result, episodes: Doubles) -> list[Span]:
+    """The parts of the episodes that rtaf's annotation file calls AF."""
+    turns = [*Turns().add(result._rows, episodes.ravel()), (result.duration, OTHER)]
+    return [(start, end) for (start, rhythm), (end, _) in pairwise(turns) if rhythm == AF]
 
 
 def score_beats(labelled: Any, found: Any, scored: Any = ((0.0, np.inf),)) -> Score:

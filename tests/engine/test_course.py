@@ -118,7 +118,7 @@ def test_real_af_and_flutter_that_the_intervals_miss(data, record, rhythm, hertz
     assert hertz is None or result.frequency == pytest.approx(hertz, abs=0.3)
 
 
-@pytest.mark.parametrize(("record", "flutter"), [("iaf5_tva", 1), ("iaf7_tva", 1), ("iaf3_ivc", 0)])
+@pytest.mark.parametrize(("record", "flutter"), [("iaf5_tva", 1), ("iaf1_ivc", 0)])
 def test_under_irregular_beats_a_steady_rate_is_flutter(data, record, flutter):
     updates = within(rtaf.analyze(data / "iafdb" / record).updates, 30, np.inf)
     assert np.mean(updates["rhythm"] == "flutter") == pytest.approx(flutter, abs=0.1)

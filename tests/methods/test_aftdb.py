@@ -1,4 +1,4 @@
-"""The figures of Sassi et al. (2007), on real recordings."""
+"""The figures of Sassi et al. (2007), on the 50 recordings of aftdb that are in the design set."""
 
 import numpy as np
 import pytest
@@ -16,5 +16,5 @@ def traces(data):
 @pytest.mark.parametrize(("method", "whole", "most"), [("lomb", False, 0.47), ("issa", True, 0.44)])
 def test_tq_methods_agree_with_beat_subtraction(traces, method, whole, most):
     errors = methods_aftdb.errors(traces, method, whole)
-    assert len(errors) > 100 and np.isnan(errors).mean() < 0.05
+    assert len(errors) > 62 and np.isnan(errors).mean() < 0.05
     assert np.nanmean(errors) <= most

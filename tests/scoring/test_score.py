@@ -74,6 +74,14 @@ def test_ec57_skips_five_minutes_and_takes_af_alone(result):
     assert score.true_beats == pytest.approx(np.sum(result.beats["time"] > 300), abs=3)
 
 
+def test_ec57_scores_the_af_of_the_annotation_file(folder, tmp_path):
+    turning = [(310, 400, "af"), (400, 560, "flutter"), (560, 580, "af")]
+    result = rtaf.analyze(folder / "a", episodes=turning, out=tmp_path)
+    score = rtaf.score(result, tmp_path / "a.rtaf", ec57=True)
+    assert episode_counts(score) == (2, 0, 2, 0)
+    assert (score.true_time, score.reported_time) == pytest.approx((110, 110), abs=0.01)
+
+
 def test_a_short_labelled_episode_need_not_be_found_and_is_not_false(result):
     score = rtaf.score(result, [(10, 20), (550, 555)], min_episode=30)
     assert episode_counts(score) == (0, 0, 1, 2)

@@ -1,4 +1,5 @@
 import functools
+import hashlib
 import threading
 import zipfile
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -8,6 +9,8 @@ import pytest
 import scipy.io
 import wfdb
 
+from bench import common
+from bench.split import in_test_set
 from tools import download_data
 
 
@@ -26,6 +29,7 @@ def mirror(tmp_path, monkeypatch):
         return path
 
     def download(database):
+        download_data._checksums.cache_clear()
         url = f"http://127.0.0.1:{server.server_port}"
         return download_data.main([database, "--to", str(tmp_path / "data"), "--base-url", url])
 
@@ -100,16 +104,56 @@ def test_chapman_is_chosen_by_diagnosis(mirror, tmp_path):
     assert names(tmp_path / "data/chapman") == ["JS00001.hea", "JS00001.mat", "rhythms.csv"]
 
 
-def test_ptbxl_comes_with_its_rhythms(mirror, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("database", "table", "path"),
+    [
+        ("ptbxl", "_PTBXL", "records500/01000/01018_hr"),
+        ("ptbxl_100hz", "_PTBXL_100HZ", "records100/01000/01018_lr"),
+    ],
+)
+def test_ptbxl_comes_with_its_rhythms(mirror, tmp_path, monkeypatch, database, table, path):
     put, download = mirror
-    monkeypatch.setattr(download_data, "_PTBXL", {"flutter": (18,)})
+    monkeypatch.setattr(download_data, table, {"flutter": "1018"})
     for end in ("hea", "dat"):
-        put(f"ptb-xl/1.0.3/records500/00000/00018_hr.{end}")
-    assert download("ptbxl") == 0
-    assert (tmp_path / "data/ptbxl/rhythms.csv").read_text() == "record,rhythm\n00018_hr,flutter\n"
+        put(f"ptb-xl/1.0.3/{path}.{end}")
+    assert download(database) == 0
+    listed = (tmp_path / "data" / database / "rhythms.csv").read_text()
+    assert listed == f"record,rhythm\n{path[-8:]},flutter\n"
 
 
-def test_the_lists_name_the_records_that_the_figures_cover(data):
+def test_more_of_chapman_is_found_in_its_groups(mirror, tmp_path, monkeypatch):
+    put, download = mirror
+    monkeypatch.setattr(download_data, "_CHAPMAN_MORE", {"AF": "1 1070"})
+    for group, name in (("g1", "JS00001"), ("g2", "JS01070")):
+        path = f"challenge-2021/1.0.3/training/chapman_shaoxing/{group}"
+        for file in ("RECORDS", f"{name}.hea", f"{name}.mat"):
+            put(f"{path}/{file}", name)
+    assert download("chapman_more") == 0
+    assert len(names(tmp_path / "data/chapman_more")) == 5
+
+
+def test_qtdb_comes_with_the_beats_that_it_has(mirror, tmp_path, monkeypatch):
+    put, download = mirror
+    monkeypatch.setattr(download_data, "_QTDB", "31 301")
+    files = ["sel301.atr", "sel301.dat", "sel301.hea", "sel31.dat", "sel31.hea"]
+    for file in files:
+        put(f"qtdb/1.0.0/{file}")
+    assert download("qtdb") == 0
+    assert names(tmp_path / "data/qtdb") == files
+
+
+def test_a_file_that_fails_its_checksum_is_not_kept(mirror, tmp_path, capsys):
+    put, download = mirror
+    for end in ("hea", "dat", "atr"):
+        put(f"svdb/1.0.0/800.{end}", "cut" if end == "dat" else "x")
+    digest = hashlib.sha256(b"x").hexdigest()
+    put("svdb/1.0.0/SHA256SUMS.txt", f"{digest} 800.hea\n{digest} 800.dat\n")
+    assert download("svdb") == 1
+    assert "800.dat does not match its checksum" in capsys.readouterr().err
+    assert names(tmp_path / "data/svdb") == ["800.hea"]
+
+
+def test_the_lists_name_the_records_at_hand_and_tests_see_the_design_set_alone(data):
     for database, (_, records, _) in download_data.PLAIN.items():
-        here = {path.stem for path in (data / database).glob("*.hea")}
-        assert {record.rsplit("/", 1)[-1] for record in records} <= here
+        listed = [data / database / record.rsplit("/", 1)[-1] for record in records]
+        assert set(common.records(database)) == {one for one in listed if not in_test_set(one)}

@@ -1,6 +1,7 @@
 """Takes the ECG, and gives its beats, their shapes, and whether they can be trusted.
 
-    channels -> edges -> vetting -> candidates -> decision -> shapes -> kinds -> recovery -> quality
+    channels -> edges -> vetting -> candidates -> looks -> decision -> shapes -> kinds
+             -> recovery -> quality
 
 docs/beats.md describes the method.
 """

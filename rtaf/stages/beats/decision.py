@@ -2,10 +2,10 @@
 
 import math
 
-from rtaf.kernels.jit import Floats, Record, Records, helper
+from rtaf.kernels.jit import Record, Records, helper
 from rtaf.stages.beats.candidates import HORIZON
 from rtaf.stages.beats.channels import KNOWN, STEP, largest, origin
-from rtaf.stages.beats.network import contrast
+from rtaf.stages.beats.networks import contrast
 from rtaf.stages.timing import RATE
 
 # No ventricle beats again this soon.
@@ -39,7 +39,7 @@ def _fit(interval: float, expected: float) -> float:
 
 
 @helper
-def describe_timing(features: Floats, state: Record, candidates: Records, n: int, hop: int) -> None:
+def describe_timing(inputs: Record, state: Record, candidates: Records, n: int, hop: int) -> None:
     """The evidence on candidate `n` from the beats before it and the candidates after it."""
     candidate, usual = candidates[n % len(candidates)], state.interval
     since = candidate.position - state.last
@@ -63,38 +63,38 @@ def describe_timing(features: Floats, state: Record, candidates: Records, n: int
     echo = largest(state.envelope[twin - 1 : twin + 2]) if twin > 0 else candidate.size
     if abs(since - state.last_interval) < REFRACTORY / 2:  # the twin is the last beat itself
         echo = 0.0
-    features[0] = _scaled(candidate.look)
-    features[1] = contrast(candidate.size, echo)
-    features[2] = contrast(candidate.size, 1.0)
-    features[3] = candidate.clearance
-    features[4] = candidate.main_match
-    features[5] = candidate.other_match
-    features[6] = 2 * contrast(since, _T_WAVE)
-    features[7] = 2 * contrast(since, usual)
-    features[8] = 2 * contrast(since, state.last_interval)
-    features[9] = contrast(since, _LONGEST_INTERVAL)
-    features[10] = _fit(since, usual)
-    features[11] = _fit(since, 2 * usual)
-    features[12] = _fit(since, state.last_interval)
-    features[13] = _scaled(state.last_look)
-    features[14] = contrast(candidate.size, state.last_size)
-    features[15] = _scaled(rival)
-    features[16] = rival_fit
-    features[17] = _scaled(close)
-    features[18] = _scaled(following)
-    features[19] = 1.0 if found else 0.0
-    features[20] = contrast(until, _T_WAVE)
-    features[21] = contrast(until, usual)
-    features[22] = 2 * contrast(since + until, 1.5 * usual)
-    features[23] = _fit(until, usual) * found
-    features[24] = _fit(since + until, usual) * found
-    features[25] = _fit(since + until, 2 * usual) * found
-    features[26] = contrast(unexamined, candidate.size)
-    features[27] = 2 * contrast(usual, 0.7 * RATE)
-    features[28] = contrast(state.unevenness, 0.05)
-    features[29] = _scaled(state.usual_look)
-    features[30] = contrast(state.doubt, 0.1)
-    features[31] = contrast(float(state.known), 3.0) if state.known < 12 else 0.6
+    inputs.look = _scaled(candidate.look)
+    inputs.over_echo = contrast(candidate.size, echo)
+    inputs.size = contrast(candidate.size, 1.0)
+    inputs.clearance = candidate.clearance
+    inputs.main_match = candidate.main_match
+    inputs.other_match = candidate.other_match
+    inputs.since_t_wave = 2 * contrast(since, _T_WAVE)
+    inputs.since_usual = 2 * contrast(since, usual)
+    inputs.since_last = 2 * contrast(since, state.last_interval)
+    inputs.since_longest = contrast(since, _LONGEST_INTERVAL)
+    inputs.usual_fit = _fit(since, usual)
+    inputs.double_fit = _fit(since, 2 * usual)
+    inputs.last_fit = _fit(since, state.last_interval)
+    inputs.last_look = _scaled(state.last_look)
+    inputs.over_last = contrast(candidate.size, state.last_size)
+    inputs.rival_look = _scaled(rival)
+    inputs.rival_fit = rival_fit
+    inputs.close_look = _scaled(close)
+    inputs.next_look = _scaled(following)
+    inputs.has_next = 1.0 if found else 0.0
+    inputs.until_t_wave = contrast(until, _T_WAVE)
+    inputs.until_usual = contrast(until, usual)
+    inputs.span_usual = 2 * contrast(since + until, 1.5 * usual)
+    inputs.until_fit = _fit(until, usual) * found
+    inputs.span_fit = _fit(since + until, usual) * found
+    inputs.span_double_fit = _fit(since + until, 2 * usual) * found
+    inputs.unexamined = contrast(unexamined, candidate.size)
+    inputs.usual_interval = 2 * contrast(usual, 0.7 * RATE)
+    inputs.unevenness = contrast(state.unevenness, 0.05)
+    inputs.usual_look = _scaled(state.usual_look)
+    inputs.doubt = contrast(state.doubt, 0.1)
+    inputs.known = contrast(float(state.known), 3.0) if state.known < 12 else 0.6
 
 
 @helper

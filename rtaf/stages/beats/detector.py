@@ -4,11 +4,11 @@ import numpy as np
 
 from rtaf.kernels.jit import Doubles, Flags, Floats, Record, Records, helper, kernel
 from rtaf.kernels.ring import slot
+from rtaf.models import Network, room_for
 from rtaf.stages.beats.candidates import (
     HORIZON,
     combine_channels,
     find_candidates,
-    judge_looks,
     take_given,
 )
 from rtaf.stages.beats.channels import (
@@ -33,7 +33,8 @@ from rtaf.stages.beats.decision import (
 )
 from rtaf.stages.beats.edges import blank_edges, edges_in_common
 from rtaf.stages.beats.kinds import count_beat, describe_kind, fade_shapes, rank_shapes
-from rtaf.stages.beats.network import KIND, LOOK, VERDICT, fitted_networks, log_odds
+from rtaf.stages.beats.looks import describe_looks
+from rtaf.stages.beats.networks import KIND, LOOK, VERDICT, log_odds
 from rtaf.stages.beats.recovery import (
     drop_artefact,
     is_dwarfed,
@@ -54,7 +55,7 @@ from rtaf.stages.beats.shapes import (
     noise_energy,
     start_shape,
 )
-from rtaf.stages.beats.state import CANDIDATE, QUESTION, STATE, new_shapes
+from rtaf.stages.beats.state import CANDIDATE, STATE, new_shapes
 from rtaf.stages.beats.vetting import vet_leads
 from rtaf.stages.buffers import BEAT_ROWS, ECTOPIC, HOP_ROWS, NORMAL, UNKNOWN, Buffers
 from rtaf.stages.timing import HOP, RATE
@@ -63,15 +64,6 @@ from rtaf.stages.timing import HOP, RATE
 _SURELY_NORMAL, _SURELY_ECTOPIC = -0.7, 0.3
 # How often to check that a shape's R peak is still its main deflection.
 _BEATS_PER_CHECK = 16
-
-
-@helper
-def _ask(state: Record, questions: Records, network: int, candidate: Record) -> int:
-    """The row for one more question."""
-    row = state.questions % len(questions)
-    questions[row].network, questions[row].position = network, candidate.position
-    state.questions += 1
-    return row
 
 
 @helper
@@ -118,26 +110,25 @@ def _prepare(state: Record, channels: Records, shapes: Records, hop: int) -> Non
 
 @helper
 def _verdict(
-    state: Record, candidates: Records, questions: Records, network: Record, n: int, hop: int
+    state: Record, candidates: Records, network: Network, room: Floats, n: int, hop: int
 ) -> float:
     """The log odds that candidate `n` is a beat."""
     candidate = candidates[n % len(candidates)]
     too_soon = candidate.position < state.last + REFRACTORY
     if candidate.look < HOPELESS or too_soon or is_overshadowed(state, candidate):
         return -np.inf
-    features = questions[_ask(state, questions, VERDICT, candidate)].features
-    describe_timing(features, state, candidates, n, hop)
-    odds = log_odds(network, features, state.hidden)
+    inputs = candidate.appeal_inputs if n < state.fresh else candidate.verdict_inputs
+    describe_timing(inputs, state, candidates, n, hop)
+    odds = log_odds(network, inputs.values, room)
     return max(odds, candidate.look) if is_unmistakable(candidate) else odds
 
 
 @helper
 def _kind(
-    state: Record, shapes: Records, questions: Records, network: Record, n: int, candidate: Record
+    state: Record, shapes: Records, network: Network, room: Floats, n: int, candidate: Record
 ) -> int:
-    features = questions[_ask(state, questions, KIND, candidate)].features
-    describe_kind(features, state, shapes, n, candidate)
-    odds = log_odds(network, features, state.hidden)
+    describe_kind(candidate.kind_inputs, state, shapes, n, candidate)
+    odds = log_odds(network, candidate.kind_inputs.values, room)
     return NORMAL if odds < _SURELY_NORMAL else ECTOPIC if odds > _SURELY_ECTOPIC else UNKNOWN
 
 
@@ -147,8 +138,8 @@ def _detect(
     channels: Records,
     shapes: Records,
     candidates: Records,
-    questions: Records,
-    networks: Records,
+    networks: tuple[Network, Network, Network],
+    room: Floats,
     given: Doubles,
     ecg: Floats,
     valid: Flags,
@@ -158,7 +149,7 @@ def _detect(
     first: int,
     stop: int,
 ) -> None:
-    state = states[0]
+    state, (look, verdict, kind) = states[0], networks
     for hop in range(first if first else -1, stop):
         for lead in range(len(ecg)):
             split_bands(channels[2 * lead], channels[2 * lead + 1], ecg[lead], hop)
@@ -174,24 +165,25 @@ def _detect(
             set_aside[hop % HOP_ROWS, lead] = channels[2 * lead].set_aside
         _prepare(state, channels, shapes, hop)
         fresh, usual, earlier = state.candidates, usual_size(channels, state.main), state.beats
+        undecided, state.fresh = state.fresh, fresh
         if len(given):
             take_given(state, candidates, given, hop)
         else:
             find_candidates(state, candidates, hop)
         for n in range(fresh, state.candidates):
-            judge_looks(
-                candidates[n % len(candidates)], state, channels, shapes, networks[LOOK], hop
-            )
+            candidate = candidates[n % len(candidates)]
+            describe_looks(candidate, state, channels, shapes, ecg, hop)
+            candidate.look = log_odds(look, candidate.look_inputs.values, room)
         # Each edge may hide a beat.
         doubt, pulses = edges_in_common(channels, hop)
         calm = not doubt and not pulses
         # Search-back: what the last hop refused is heard again, now that more has followed it.
-        for n in range(fresh if len(given) else state.undecided, state.candidates):
+        for n in range(fresh if len(given) else undecided, state.candidates):
             candidate = candidates[n % len(candidates)]
             if not len(given):
                 if (pulses and not is_unmistakable(candidate)) or is_dwarfed(candidate, usual):
                     continue
-                odds = _verdict(state, candidates, questions, networks[VERDICT], n, hop)
+                odds = _verdict(state, candidates, verdict, room, n, hop)
                 if n >= fresh:
                     doubt += probability(-abs(odds))
                 if odds <= 0 and not (n >= fresh and must_begin(state, candidate)):
@@ -199,7 +191,7 @@ def _detect(
             beat = beats[state.beats % BEAT_ROWS]
             if candidate.size > 0:
                 _group(beat, state, channels, shapes, candidate, hop)
-                beat.kind = _kind(state, shapes, questions, networks[KIND], beat.shape, candidate)
+                beat.kind = _kind(state, shapes, kind, room, beat.shape, candidate)
             else:  # given where there is no signal
                 beat.position, beat.shape, beat.shape_id = candidate.position, -1, 0
                 beat.kind, beat.match = UNKNOWN, 0.0
@@ -215,7 +207,6 @@ def _detect(
             note_taken(state, shapes, candidate, usual, beat.shape)
         for n in range(fresh, state.candidates):
             note_refused(state, candidates[n % len(candidates)])
-        state.undecided = fresh
         state.doubt += 0.3 * (doubt + 1e-9 - state.doubt)
         row = hops[hop % HOP_ROWS]
         row.beat_count, row.doubt = state.beats, doubt
@@ -226,25 +217,19 @@ class BeatDetector:
     """Writes `beats`, `set_aside`, and each hop's `beat_count`, `doubt` and `quiet`.
 
     With `given` times in seconds, those are the beats, and are only aligned and grouped.
-    Fitting passes its own `networks`, and a `history` long enough to read back every candidate
-    and question of a clip.
+    Fitting asks for a `history` long enough to read back every candidate of a clip.
     """
 
     def __init__(
-        self,
-        buffers: Buffers,
-        networks: Records | None = None,
-        history: int = 64,
-        *,
-        given: Doubles | None = None,
+        self, buffers: Buffers, history: int = 64, *, given: Doubles | None = None
     ) -> None:
         self._buffers = buffers
-        self._networks = fitted_networks() if networks is None else networks
+        self._networks = LOOK.load(), VERDICT.load(), KIND.load()
+        self._room = max(map(room_for, self._networks), key=np.size)
         self._given = np.empty(0) if given is None else np.append(given * RATE, np.inf)
         self._channels = np.zeros(2 * buffers.leads, CHANNEL)
         self._shapes = new_shapes()
         self.candidates = np.zeros(history, CANDIDATE)
-        self.questions = np.zeros(history, QUESTION)
         self.state = np.zeros(1, STATE)
         self.state["last"] = -60 * RATE
         self._hops_run = 0
@@ -257,7 +242,7 @@ class BeatDetector:
 
     def run(self, first: int, stop: int) -> None:
         buffers = self._buffers
-        own = (self.state, self._channels, self._shapes, self.candidates, self.questions)
+        own = (self.state, self._channels, self._shapes, self.candidates, self._networks)
         shared = (buffers.ecg, buffers.valid, buffers.beats, buffers.hops, buffers.set_aside)
-        _detect(*own, self._networks, self._given, *shared, first, stop)
+        _detect(*own, self._room, self._given, *shared, first, stop)
         self._hops_run = stop

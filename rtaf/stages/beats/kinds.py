@@ -1,8 +1,7 @@
 """Keeps count of the shapes, and tells the patient's usual beats from the ectopic ones."""
 
-from rtaf.kernels.jit import Floats, Record, Records, helper
-from rtaf.kernels.vector import fill
-from rtaf.stages.beats.network import contrast
+from rtaf.kernels.jit import Record, Records, helper
+from rtaf.stages.beats.networks import contrast
 from rtaf.stages.buffers import SHAPES
 from rtaf.stages.timing import RATE
 
@@ -56,31 +55,30 @@ def fade_shapes(shapes: Records) -> None:
 
 @helper
 def describe_kind(
-    features: Floats, state: Record, shapes: Records, n: int, candidate: Record
+    inputs: Record, state: Record, shapes: Records, n: int, candidate: Record
 ) -> None:
     """The evidence on whether a beat of shape `n` is ectopic."""
     shape, main = shapes[n], shapes[state.main]
     since, width = candidate.position - state.last, candidate.breadth
-    features[0] = 1.0 if n == state.main else 0.0
-    features[1] = candidate.main_match
-    features[2] = contrast(max(1 - candidate.main_match, 0.0), 0.1)
-    features[3] = 2 * contrast(candidate.size, 1.0)
-    features[4] = candidate.clearance
-    features[5] = min(candidate.look / 6, 1.0)
-    features[6] = 2 * width
-    features[7] = 4 * (width - main.breadth)
-    features[8] = 4 * (shape.breadth - main.breadth)
-    features[9] = 3 * contrast(since, state.interval) if since < 3 * RATE else 0.0
-    features[10] = 3 * contrast(since, state.last_interval) if since < 3 * RATE else 0.0
-    features[11] = 4 * shape.timing
-    features[12] = 4 * main.timing
-    features[13] = shape.repeats
-    features[14] = main.repeats
-    features[15] = shape.lately
-    features[16] = main.lately
-    features[17] = contrast(shape.seen, 3.0)
-    features[18] = contrast(main.seen, 3.0)
-    features[19] = contrast(state.run, 3.0)
-    features[20] = contrast(state.unevenness, 0.05)
-    features[21] = contrast(state.doubt, 0.1)
-    fill(features[22:], 0.0)
+    inputs.is_main = 1.0 if n == state.main else 0.0
+    inputs.main_match = candidate.main_match
+    inputs.mismatch = contrast(max(1 - candidate.main_match, 0.0), 0.1)
+    inputs.size = 2 * contrast(candidate.size, 1.0)
+    inputs.clearance = candidate.clearance
+    inputs.look = min(candidate.look / 6, 1.0)
+    inputs.breadth = 2 * width
+    inputs.over_main_breadth = 4 * (width - main.breadth)
+    inputs.shape_over_main_breadth = 4 * (shape.breadth - main.breadth)
+    inputs.since_usual = 3 * contrast(since, state.interval) if since < 3 * RATE else 0.0
+    inputs.since_last = 3 * contrast(since, state.last_interval) if since < 3 * RATE else 0.0
+    inputs.timing = 4 * shape.timing
+    inputs.main_timing = 4 * main.timing
+    inputs.repeats = shape.repeats
+    inputs.main_repeats = main.repeats
+    inputs.lately = shape.lately
+    inputs.main_lately = main.lately
+    inputs.seen = contrast(shape.seen, 3.0)
+    inputs.main_seen = contrast(main.seen, 3.0)
+    inputs.run = contrast(state.run, 3.0)
+    inputs.unevenness = contrast(state.unevenness, 0.05)
+    inputs.doubt = contrast(state.doubt, 0.1)

@@ -8,7 +8,7 @@ from rtaf.kernels.jit import Record, Records, helper
 from rtaf.kernels.simd import short_dot
 from rtaf.kernels.vector import fill, vertex
 from rtaf.stages.beats.channels import HALF_QRS, QRS, STEP, slide
-from rtaf.stages.beats.network import contrast
+from rtaf.stages.beats.networks import contrast
 from rtaf.stages.buffers import SHAPES
 
 # How far a template is slid, and how far an R peak may lie from the envelope's, in samples.

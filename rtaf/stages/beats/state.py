@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtaf.stages.beats.channels import STEPS
-from rtaf.stages.beats.network import FEW_INPUTS, FIRST, INPUTS
+from rtaf.stages.beats.networks import KIND, LOOK, VERDICT
 from rtaf.stages.buffers import SHAPES
 
 CANDIDATE = np.dtype(
@@ -18,14 +18,13 @@ CANDIDATE = np.dtype(
         ("after", "f8"),  # and the broad band is just after it
         ("main_match", "f8"),
         ("other_match", "f8"),
-        ("features", "f4", INPUTS),
+        # What the networks were asked of it, which fitting reads back:
+        ("look_inputs", LOOK.inputs),
+        ("verdict_inputs", VERDICT.inputs),
+        ("appeal_inputs", VERDICT.inputs),  # in the next hop, if it was refused
+        ("kind_inputs", KIND.inputs),
     ],
     align=True,
-)
-
-# One question put to the VERDICT or the KIND network. Fitting reads these back.
-QUESTION = np.dtype(
-    [("position", "f8"), ("network", "i8"), ("features", "f4", FEW_INPUTS)], align=True
 )
 
 SHAPE = np.dtype(
@@ -48,9 +47,8 @@ STATE = np.dtype(
         ("beats", "i8"),
         ("known", "i8"),  # beats since the detector last started afresh
         ("candidates", "i8"),
-        ("questions", "i8"),
         ("given", "i8"),  # how many of the given beats have been taken
-        ("undecided", "i8"),  # the oldest candidate that may still become a beat
+        ("fresh", "i8"),  # the first candidate of the newest hop
         # The last beat:
         ("last", "f8"),
         ("last_look", "f8"),
@@ -70,7 +68,6 @@ STATE = np.dtype(
         ("other", "i8"),  # the most common shape beside it
         ("shapes", "i8"),  # how many there have been
         ("envelope", "f4", STEPS + 16),  # of all channels together
-        ("hidden", "f4", FIRST),
     ],
     align=True,
 )

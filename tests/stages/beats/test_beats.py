@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import wfdb
 
-from bench.beat_scoring import count_errors, pair_up, read_annotated, run_stages
+from bench.beat_scoring import read_annotated, run_stages
+from bench.split import DESIGN_NOISE
 from rtaf.kernels import ring
+from rtaf.scoring.matching import pair_up
 from rtaf.sources.simulator import simulate
 from rtaf.stages.beats import BeatDetector, channels
-from rtaf.stages.beats.network import LOOK, fitted_networks
+from rtaf.stages.beats.networks import LOOK
 from rtaf.stages.buffers import ECTOPIC, NOISE, NORMAL, OK, Buffers
 from rtaf.stages.timing import HOP, RATE
 
@@ -82,11 +84,11 @@ def test_vetting_equals_its_definition():
 
 def test_the_network_equals_matrix_products(run):
     candidates = run[1].candidates[: run[1].state["candidates"][0]]
-    network = fitted_networks()[LOOK]
-    first = np.maximum(candidates["features"] @ network["first"].T + network["first_bias"], 0)
-    second = np.maximum(first @ network["second"].T + network["second_bias"], 0)
+    first, second, last = LOOK.load()
+    hidden = np.maximum(candidates["look_inputs"]["values"] @ first[:-1] + first[-1], 0)
+    hidden = np.maximum(hidden @ second[:-1] + second[-1], 0)
     assert len(candidates) > 15
-    odds = second @ network["last"] + network["last_bias"]
+    odds = hidden @ last[:-1, 0] + last[-1, 0]
     assert candidates["look"] == pytest.approx(odds, abs=1e-3)
 
 
@@ -123,11 +125,6 @@ def test_noise_does_not_evict_the_main_shape():
     assert set(beats["shape_id"][-20:]) == {beats["shape_id"][20]}
 
 
-def test_the_scorer_uses_no_beat_twice():
-    labelled, found = pair_up(np.array([1.0, 2.0, 3.0]), np.array([0.95, 1.05, 2.2, 3.1]))
-    assert (labelled.tolist(), found.tolist()) == ([0, 2], [0, 3])
-
-
 @pytest.mark.parametrize(
     ("name", "floor"),
     [
@@ -141,8 +138,11 @@ def test_the_scorer_uses_no_beat_twice():
 )
 def test_floors_on_hard_records(data, name, floor):
     record = read_annotated(data / name)
-    right, *wrong = count_errors(record, run_stages(record.ecg, record.fs)[0]["position"] / RATE)
-    assert right / (right + max(wrong)) >= floor
+    # The last third of nstdb's noise belongs to the test set.
+    ecg = record.ecg[DESIGN_NOISE] if name.startswith("nstdb") else record.ecg
+    found = run_stages(ecg, record.fs)[0]["position"] / RATE
+    score = record._replace(times=record.times[record.times < len(ecg) / record.fs]).score(found)
+    assert min(score.beat_sensitivity, score.beat_ppv) >= floor
 
 
 def test_real_noise_alone_is_noise_and_100_uv_of_it_is_not(data):

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtaf
-from bench.beat_scoring import pair_up, read_annotated
+from bench.beat_scoring import read_annotated
+from rtaf.scoring.matching import pair_up
 from rtaf.sources.simulator import simulate
 
 FS = 250

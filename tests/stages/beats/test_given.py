@@ -46,12 +46,20 @@ def test_they_keep_their_times_across_a_gap(patient, gap):
     assert times[times > 60 + gap] == pytest.approx(patient.beats + 60 + gap)
 
 
-@pytest.mark.parametrize("given", [[], np.arange(0, 60, 0.1)], ids=["none", "the most"])
-def test_beats_that_fit_no_qrs_give_no_wrong_frequency(patient, given):
+def test_no_beats_give_no_frequency(patient):
+    result = rtaf.analyze(patient.ecg, FS, beats=[])
+    assert (len(result.beats), result.reason) == (0, "noise")
+    assert np.isnan(result.updates["frequency"]).all()
+
+
+def test_beats_that_fit_no_qrs_give_the_right_frequency_or_a_reason(patient):
+    given = np.arange(0, 60, 0.1)
     result = rtaf.analyze(patient.ecg, FS, beats=given)
     assert result.beats["time"] == pytest.approx(given)
-    assert not abs(result.frequency - patient.frequency.mean()) > 0.3
-    assert len(given) or np.isnan(result.frequency)
+    if np.isnan(result.frequency):
+        assert result.reason in ("noise", "no clear atrial peak", "rhythm unclear")
+    else:
+        assert result.frequency == pytest.approx(patient.frequency.mean(), abs=0.3)
 
 
 @pytest.mark.parametrize(

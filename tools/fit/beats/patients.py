@@ -1,14 +1,13 @@
 """The recordings that the beat detector is fitted to, at 200 Hz and with their beats."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import wfdb
 from scipy import signal
 
-from bench.beat_scoring import count_errors, fold_of, read_annotated
-from bench.common import records
+from bench.beat_scoring import read_annotated
+from bench.split import design
 from rtaf.stages.timing import RATE
 
 _ECTOPIC_SYMBOLS = list("VEr")
@@ -23,7 +22,6 @@ class Patient(NamedTuple):
     ecg: np.ndarray
     beats: np.ndarray
     ectopic: np.ndarray
-    fold: int
     unscored: tuple = ()
 
 
@@ -36,7 +34,7 @@ def _audited(record):
     ectopic = np.isin(read.symbols, _ECTOPIC_SYMBOLS).astype(float)
     ectopic[np.isin(read.symbols, _UNCLEAR_SYMBOLS)] = np.nan
     ecg = at_200_hz(read.ecg, read.fs)
-    return Patient(ecg, read.times * RATE, ectopic, fold_of(record), tuple(read.unscored))
+    return Patient(ecg, read.times * RATE, ectopic, tuple(read.unscored))
 
 
 def _unaudited(record):
@@ -45,11 +43,11 @@ def _unaudited(record):
 
     read = read_annotated(record, "qrs")
     found = [detect_heartbeats(lead, read.fs) / read.fs for lead in read.ecg.T.astype(float)]
-    if min(count_errors(read, times)[1:].sum() for times in found) > 1:
+    if min(score.missed_beats + score.false_beats for score in map(read.score, found)) > 1:
         return None
     ecg = at_200_hz(read.ecg, read.fs)[RATE:-RATE]
     beats = _centred(ecg, (read.times - 1) * RATE)
-    return Patient(ecg, beats, np.full(len(beats), np.nan), fold_of(record))
+    return Patient(ecg, beats, np.full(len(beats), np.nan))
 
 
 def _centred(ecg, beats):
@@ -72,18 +70,36 @@ def _voted(record):
     beats, found = signal.find_peaks(votes, height=4, distance=40)
     if len(beats) < 6 or found["peak_heights"][1:-1].min() < 8:
         return None
-    beats = _centred(ecg, beats)[1:-1]
-    start, stop = int(beats[0]) - 40, int(beats[-1]) + 40
-    return Patient(ecg[start:stop], beats - start, np.full(len(beats), np.nan), fold_of(record))
+    return _between_beats(ecg, _centred(ecg, beats)[1:-1])
 
 
-@cache
-def patients() -> dict[str, list[Patient]]:
+def _delineated(record):
+    """A record of ludb, whose first and last beats have no labels."""
+    read = read_annotated(record, "ii")
+    ecg = at_200_hz(read.ecg, read.fs)
+    return _between_beats(ecg, _centred(ecg, read.times * RATE))
+
+
+def _between_beats(ecg, beats):
+    start, stop = max(int(beats[0]) - 40, 0), int(beats[-1]) + 40
+    return Patient(ecg[start:stop], beats - start, np.full(len(beats), np.nan))
+
+
+# For each group of patients: how it is labelled, its databases, and its share of the clips.
+GROUPS = {
+    "mitdb": (_audited, ("mitdb",), 0.38),
+    "svdb": (_audited, ("svdb", "svdb_more"), 0.2),
+    "cpsc2021": (_audited, ("cpsc2021",), 0.06),
+    "aftdb": (_unaudited, ("aftdb",), 0.1),
+    "12-lead": (_voted, ("chapman", "chapman_more", "cpsc2018"), 0.18),
+    "ludb": (_delineated, ("ludb",), 0.08),
+}
+
+
+def patients(most: int | None = None) -> dict[str, list[Patient]]:
+    """Of the design set, by group; from the first `most` records of each database."""
     groups = {
-        "mitdb": map(_audited, records("mitdb")),
-        "cpsc2021": map(_audited, records("cpsc2021")),
-        # Its test sets, a and b, are other patients, and are left for scoring.
-        "aftdb": (_unaudited(record) for record in records("aftdb") if record.name[0] in "nst"),
-        "12-lead": map(_voted, records("chapman") + records("cpsc2018")),
+        name: [read(record) for database in databases for record in design(database)[:most]]
+        for name, (read, databases, _) in GROUPS.items()
     }
     return {name: [one for one in group if one is not None] for name, group in groups.items()}

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from rtaf.stages.timing import RATE
-from tools.beat_fit.patients import HIGH_PASS, Patient, patients
+from tools.fit.beats.patients import HIGH_PASS, Patient
 
 
 def log_uniform(rng, low, high, size=None):
@@ -22,7 +22,7 @@ def excerpt(rng, patient, length):
         if not any(a * RATE < stop and start < b * RATE for a, b in patient.unscored):
             inside = (patient.beats >= start) & (patient.beats < stop)
             ecg, beats = patient.ecg[start:stop], patient.beats[inside] - start
-            return Patient(ecg.astype(float), beats, patient.ectopic[inside], patient.fold)
+            return Patient(ecg.astype(float), beats, patient.ectopic[inside])
 
 
 def _cut_beats(patient, wanted):
@@ -52,14 +52,14 @@ def _warped(piece, qrs, rest):
     return np.stack([np.interp(source, np.arange(160), lead) for lead in piece.T], axis=1)
 
 
-def _foreign_beats(rng, fold, height):
-    """Ectopic beats of another patient of the fold, or a usual beat made wide."""
-    donors = [one for one in patients()["mitdb"] if one.fold == fold and (one.ectopic == 1).any()]
+def _foreign_beats(rng, others, height):
+    """Ectopic beats of another patient, or a usual beat made wide."""
+    donors = [one for one in others["mitdb"] + others["svdb"] if np.sum(one.ectopic == 1) >= 10]
     if donors and rng.random() < 0.6:
         donor = excerpt(rng, donors[rng.integers(len(donors))], 60 * RATE)
         pieces, widening = _cut_beats(donor, donor.ectopic == 1), rng.uniform(0.8, 1.3)
     else:
-        donors = [one for one in patients()["12-lead"] if one.fold == fold]
+        donors = others["12-lead"]
         donor = two_leads(rng, donors[rng.integers(len(donors))])
         pieces, widening = _cut_beats(donor, donor.ectopic != 1), rng.uniform(1.4, 2.4)
     if not pieces:
@@ -69,16 +69,16 @@ def _foreign_beats(rng, fold, height):
     return [_warped(piece * scale, widening, 1) for piece in pieces[:4]]
 
 
-def new_rhythm(rng, patient, length):
+def new_rhythm(rng, patient, length, others, widest=1.7):
     """The patient's beats at 30 to 210 a minute, even or not, with ectopy, runs and pauses."""
     pieces = _cut_beats(patient, patient.ectopic != 1)
     if not pieces:
         return patient
     usual = log_uniform(rng, 0.29, 1.3 if rng.random() < 0.9 else 2) * RATE
     spread = rng.choice([0.01, 0.04, 0.15, 0.25])
-    widening = log_uniform(rng, 0.8, 1.7 if usual > 90 else 1.1)
+    widening = log_uniform(rng, 0.8, widest if usual > 90 else 1.1)
     pieces = [_warped(piece, widening, min((usual / 150) ** 0.5, 1.2)) for piece in pieces[:10]]
-    foreign = _foreign_beats(rng, patient.fold, np.ptp(pieces[0], axis=0))
+    foreign = _foreign_beats(rng, others, np.ptp(pieces[0], axis=0))
     # The chances of an ectopic beat after a usual one, and after one of its own.
     chances = [(0, 0), (0, 0), (0.1, 0.1), (0.3, 0.2), (0.95, 0), (0.06, 0.8)][rng.integers(6)]
     pauses, coupling = rng.choice([0, 0, 0.04]), rng.uniform(0.5, 0.95)
@@ -103,7 +103,39 @@ def new_rhythm(rng, patient, length):
                     pieces[0][:60] * signal.windows.tukey(60, 0.2)[:, None]
                 )
             at = resume + usual / 2
-    return Patient(ecg[80 : 80 + length], np.array(beats, float), np.array(ectopic), patient.fold)
+    return Patient(ecg[80 : 80 + length], np.array(beats, float), np.array(ectopic))
+
+
+def drawn(rng):
+    """Three smooth beats. Few patients have the widest QRS, which a pulse wave resembles."""
+    beats, width = np.array([1.0, 2.0, 3.0]) * RATE, log_uniform(rng, 0.008, 0.045)
+    lag = (np.arange(4 * RATE)[:, None] - beats) / RATE
+
+    def wave(at_s, width_s, low, high):
+        shape = np.exp(-0.5 * ((lag - at_s) / width_s) ** 2).sum(axis=1)
+        return np.outer(shape, rng.uniform(low, high, 2))
+
+    ecg = wave(0, width, 0.5, 1) + wave(rng.uniform(0.24, 0.33), rng.uniform(0.04, 0.07), -0.5, 0.5)
+    p_q_and_s = ((-0.17, 0.022, 0.15), (-2 * width, width, -0.3), (2 * width, width, -0.8))
+    for at_s, width_s, size in p_q_and_s:
+        ecg += size * rng.integers(2) * wave(at_s, width_s, 0, 1)
+    return Patient(ecg * rng.choice([-1, 1], 2), beats, np.zeros(len(beats)))
+
+
+def ventricular(rng, others):
+    """Another patient's wide beats as the usual ones, as under a pacemaker or in a block."""
+    pieces = _foreign_beats(rng, others, np.ones(2))
+    if not pieces:
+        return drawn(rng)
+    ecg = np.vstack([np.zeros_like(pieces[0]), *pieces, np.zeros_like(pieces[0])])
+    beats = 80.0 + np.arange(0, len(ecg), len(pieces[0]))
+    return Patient(ecg, beats, np.zeros(len(beats)))
+
+
+def blurred(rng, patient):
+    """As a worn tape, or a monitor's strongest filter, leaves it."""
+    low_pass = signal.butter(2, log_uniform(rng, 9, 30), fs=RATE, output="sos")
+    return patient._replace(ecg=signal.sosfiltfilt(low_pass, patient.ecg, axis=0))
 
 
 def two_leads(rng, patient):

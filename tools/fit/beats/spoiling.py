@@ -7,18 +7,16 @@ import scipy.io
 from scipy import signal
 
 from bench.common import data_folder
+from bench.split import DESIGN_NOISE
 from rtaf.stages.timing import RATE
-from tools.beat_fit.patients import HIGH_PASS, Patient, at_200_hz
-from tools.beat_fit.rhythms import log_uniform
+from tools.fit.beats.patients import HIGH_PASS, Patient, at_200_hz
+from tools.fit.beats.rhythms import log_uniform
 
 
 @cache
 def real_noise(name: str) -> np.ndarray:
-    """One of nstdb's noises, in the minutes that its stress-test records leave unused."""
-    noise = scipy.io.loadmat(data_folder() / "nstdb" / f"{name}.mat")[name]
+    noise = scipy.io.loadmat(data_folder() / "nstdb" / f"{name}.mat")[name][DESIGN_NOISE]
     noise = signal.sosfiltfilt(HIGH_PASS, at_200_hz(noise, 360), axis=0)
-    minute = np.arange(len(noise)) / RATE / 60
-    noise = noise[(minute < 5) | ((minute - 5) % 4 >= 2)]
     return noise / noise.std(axis=0)
 
 
@@ -135,7 +133,7 @@ def spoil(rng, patient):
         span = _span(rng, length, 0.3, 10)
         kept &= (beats < span.start) | (beats >= span.stop)
         ecg[span] = np.nan
-    return Patient(ecg, beats[kept], patient.ectopic[kept], patient.fold)
+    return Patient(ecg, beats[kept], patient.ectopic[kept])
 
 
 def shake(rng, patient):
@@ -144,7 +142,7 @@ def shake(rng, patient):
     start = rng.integers(len(source) - length)
     noise = source[start : start + length, rng.permutation(2)] * log_uniform(rng, 0.5, 1.5, 2)
     if rng.random() < 0.45:
-        return Patient(noise[:, : rng.choice([1, 2, 2])], np.empty(0), np.empty(0), patient.fold)
+        return Patient(noise[:, : rng.choice([1, 2, 2])], np.empty(0), np.empty(0))
     span = slice(0, length) if rng.random() < 0.5 else _span(rng, length, 1, 25)
     height, ecg = np.ptp(patient.ecg[: 3 * RATE], axis=0), patient.ecg.copy()
     ecg[span] += noise[span] * height * log_uniform(rng, 0.05, 0.35)

@@ -1,1 +1,0 @@
-"""What `tools/fit_beats.py` fits the beat detector to."""
