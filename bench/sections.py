@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench import split
-from bench.common import data_folder, records
+from bench.common import records
 from rtaf.scoring import Score
 
 
@@ -29,7 +29,7 @@ class Side(NamedTuple):
     def records(self, *folders: str) -> list[Path]:
         """This side's records of some databases, which may be none."""
         if absent := [folder for folder in folders if not records(folder)]:
-            raise MissingDataError(f"{', '.join(absent)} not in {data_folder().name}/")
+            raise MissingDataError(f"there are no records of {', '.join(absent)}")
         return [record for folder in folders for record in self.choose(folder)]
 
 
