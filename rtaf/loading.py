@@ -29,7 +29,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     """The `Result` of a folder that `analyze` wrote with `out`, or of one recording of a cohort.
 
     Its figures are those that were stored, and its tables have the files' precision. For a folder
-    of 0.2.0 or earlier, the timeline and the episodes' new columns are made from the updates.
+    of 0.2.0 or earlier, the timeline and the episodes' new columns are made from the updates,
+    so a trend or a change may differ a little from the one that was stored.
     """
     top = Path(folder).parent if Path(folder).name == SUMMARY else Path(folder)
     document = _document(top)

@@ -122,10 +122,11 @@ def with_conversion(
     found: Change, time: float, episodes: Table, duration: float = math.inf
 ) -> Change:
     """AF that was under way at a mark has converted where it is first seen to end, for a while."""
-    later = episodes[episodes["end"] > time]
-    if not len(later) or later["start"][0] > time:
+    earlier, later = episodes[episodes["start"] <= time], episodes[episodes["end"] > time]
+    # At the mark itself the signal may be lost, or the rhythm unclear.
+    if not len(earlier) or (earlier[-1]["end"] <= time and earlier[-1]["end_reason"] in SEEN_ENDS):
         return found
-    free = np.append(later["start"][1:], np.inf) - later["end"] >= _CONVERTED_S
+    free = np.append(later["start"], np.inf)[1:] - later["end"] >= _CONVERTED_S
     free &= later["end"] < duration - HOP_S
     ends = later["end"][np.isin(later["end_reason"], SEEN_ENDS) & free]
     return replace(found, conversion=float(ends[0]) - time) if len(ends) else found

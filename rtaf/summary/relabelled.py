@@ -1,4 +1,4 @@
-"""The updates, relabelled by the episodes, for `Summary.in_hindsight`. rtaf reads the timeline."""
+"""The updates, relabelled by the episodes, as releases up to 0.2.0 saw them in hindsight."""
 
 from collections.abc import Sequence
 

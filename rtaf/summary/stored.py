@@ -13,6 +13,7 @@ from rtaf.summary import Present, Summary
 from rtaf.summary.corrected import Bounds
 from rtaf.summary.episodes import EPISODE_DTYPE, Described
 from rtaf.summary.plan import Plan
+from rtaf.summary.relabelled import in_hindsight
 from rtaf.summary.rows import OTHER, UNREAD, Stretch, between, rows_of
 from rtaf.summary.tally import Totals
 
@@ -86,8 +87,9 @@ class StoredSummary(Summary):
         kinds = (EpisodeStart, EpisodeEnd)
         events = [kinds[at % 2](time) for at, time in enumerate(edges.tolist())]
         summary.add(Batch(beats, others=tuple((0, one) for one in (*events, *self._gaps))), 0.0)
-        for first in range(0, len(self._log), _AT_ONCE):
-            summary.add(Batch(updates=self._log[first : first + _AT_ONCE]), self.duration)
+        seen = in_hindsight(self._log, edges.reshape(-1, 2).tolist())
+        for first in range(0, len(seen), _AT_ONCE):
+            summary.add(Batch(updates=seen[first : first + _AT_ONCE]), self.duration)
             rows.append(summary.new.rows)
         return joined([*rows, summary.rest.rows])
 

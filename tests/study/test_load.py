@@ -85,3 +85,20 @@ def test_the_methods_say_what_was_the_users(written):
     said = rtaf.analyze(ecg.ecg, 128, method="dpwt", assume_af=True, beats=ecg.beats).methods()
     for words in ("own beats", "assumed", "'dpwt' (Sánchez et al., 2003)", "mean spectrum"):
         assert words in said
+
+
+def test_an_early_folders_ends_get_their_reasons(tmp_path):
+    """The engine announces a termination late, and those updates must not make it look unclear."""
+    ecg = rtaf.simulate(400, 128, af=[(0, 100), (200, 300)]).ecg.copy()
+    ecg[280 * 128 : 350 * 128] = np.nan
+    result = rtaf.analyze(ecg, 128, out=tmp_path)
+    stored = json.loads((tmp_path / "summary.json").read_text())
+    stored["episodes"] = [
+        {name: one[name] for name in ("start", "end")} for one in stored["episodes"]
+    ]
+    del stored["checksum"]
+    (tmp_path / "summary.json").write_text(json.dumps(stored))
+    (tmp_path / "timeline.csv").unlink()
+    episodes = rtaf.load(tmp_path).episodes
+    assert episodes["end_reason"].tolist() == ["termination", "signal"]
+    assert episodes["frequency"] == pytest.approx(result.episodes["frequency"], abs=0.1)

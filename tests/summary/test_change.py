@@ -68,6 +68,8 @@ def test_the_brief_effect_of_adenosine_is_found(data):
         ([(0, 700, "termination")], 100),
         ([(0, 650, "termination"), (660, 700, "signal"), (800, 900, "termination")], 300),
         ([(0, 700, "unclear"), (800, 1200, "recording")], math.nan),
+        ([(0, 550, "signal"), (650, 700, "termination")], 100),
+        ([(0, 550, "signal")], math.nan),
         ([(0, 1200, "user")], math.nan),
         ([(0, 500, "termination"), (700, 800, "termination")], math.nan),
     ],

@@ -129,12 +129,12 @@ class Tables:
         if summary.duration < _HOURLY_FROM_S:
             return None
         edges = columns.edges.clip(0, summary.duration)
-        bounds = np.reshape(summary.episodes, (-1, 3))
-        in_af = np.diff([(bounds[:, :2].clip(max=edge) @ [-1, 1]).sum() for edge in edges])
         readable = HOP_S * columns.sums["readable"] / np.diff(edges)
         lower, median, upper = map(columns.frequency, (0.25, 0.5, 0.75))
         rates = columns.heart_rate
-        flutter, unclear = (HOP_S * columns.sums[name] for name in ("flutter", "unclear"))
+        in_af, flutter, unclear = (
+            HOP_S * columns.sums[name] for name in ("af", "flutter", "unclear")
+        )
         rows = [
             (
                 self._clock.tell(edges[row])[:-3],
