@@ -87,7 +87,7 @@ class StoredSummary(Summary):
         kinds = (EpisodeStart, EpisodeEnd)
         events = [kinds[at % 2](time) for at, time in enumerate(edges.tolist())]
         summary.add(Batch(beats, others=tuple((0, one) for one in (*events, *self._gaps))), 0.0)
-        seen = in_hindsight(self._log, edges.reshape(-1, 2).tolist())
+        seen = in_hindsight(self._log, list(zip(edges[::2], edges[1::2], strict=True)))
         for first in range(0, len(seen), _AT_ONCE):
             summary.add(Batch(updates=seen[first : first + _AT_ONCE]), self.duration)
             rows.append(summary.new.rows)
