@@ -27,7 +27,7 @@ class Clock:
         """Without the day if it is that of the time told just before, `since`."""
         if self.kind == "elapsed":
             minutes, second = divmod(abs(int(seconds)), 60)
-            return f"{'-' * (seconds <= -1)}{minutes // 60}:{minutes % 60:02}:{second:02}"
+            return f"{'-' * bool(seconds <= -1)}{minutes // 60}:{minutes % 60:02}:{second:02}"
         moment = self._start + timedelta(seconds=seconds)
         same_day = (
             since is not None and (self.origin + since) // 86400 == (self.origin + seconds) // 86400
