@@ -1,6 +1,7 @@
 """One run of a bed: its samples go to the recorder at once, and to the engine once it is ready."""
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ from rtaf.summary.watch import Past
 # Twenty minutes of twelve leads at 500 Hz. Past this the oldest are recorded, but not analysed.
 _BACKLOG_BYTES = 32 << 20
 _BYTES_PER_BLOCK = 200
+# Catching up gives way to new samples and marks after this long.
+_TURN_S = 0.2
 
 log = logging.getLogger("rtaf")
 
@@ -80,9 +83,9 @@ class Analysis:
             self._take()
         self.link(self._link)
 
-    def link(self, state: Link) -> None:
-        """Also catches up with the samples, if it can."""
-        self._link, session = state, self._session
+    def link(self, state: Link, seconds: float = _TURN_S) -> None:
+        """Also catches up with the samples, if it can, for about so many seconds."""
+        self._link, session, until = state, self._session, time.monotonic() + seconds
         if self._past:
             session.go_on_from(self._past.pop())
         while self._backlog and self._compiled.is_set():
@@ -91,6 +94,8 @@ class Analysis:
                 session.skip(max(first / session.engine.fs - session.engine.time, 0))
             session.push(samples)
             self._analysed = first + len(samples)
+            if time.monotonic() > until:
+                break
         shown: Link = "compiling" if self._backlog and state == "receiving" else state
         if shown != self._told:
             self._told = shown
@@ -111,7 +116,7 @@ class Analysis:
             self._session.__exit__(type(error), error, error.__traceback__)
             return
         try:
-            self.link(self._link)
+            self.link(self._link, math.inf)
         finally:
             self._session.__exit__(None, None, None)
         if self._backlog and self.recorder:
