@@ -1,8 +1,8 @@
-"""What `rtaf view` costs as a recording grows: the wait for a click, the analysis, and memory.
+"""What `rtaf view` costs as a recording grows: the wait for a click or a key, and memory.
 
     python -m bench.viewer [DAYS ...]
 
-A day takes 44 MB of temporary disk.
+A day takes 110 MB of temporary disk.
 """
 
 import statistics
@@ -23,10 +23,11 @@ from bench.monitor import browser_page
 from rtaf.sources.simulator import Simulator
 
 _FS, _DAY_S, _CLICKS = 128, 86_400, 30
+_KEYS = "ccrcf" * 10
 
-# From the press of the button to the frame after the new moment was drawn.
-_WATCH = """() => {
-  window.shown = new Promise((done) => addEventListener("pointerdown", ({timeStamp}) => {
+# From the press of the button or key to the frame after the new moment was drawn.
+_WATCH = """(kind) => {
+  window.shown = new Promise((done) => addEventListener(kind, ({timeStamp}) => {
     new MutationObserver((_, observer) => {
       observer.disconnect()
       requestAnimationFrame(() => setTimeout(() => done(performance.now() - timeStamp)))
@@ -50,12 +51,20 @@ def write_days(folder: Path, days: float) -> Path:
 
 def _click_seconds(page: Page, share: float) -> float:
     box = page.locator(".spectrogram").bounding_box()
-    page.evaluate(_WATCH)
+    page.evaluate(_WATCH, "pointerdown")
     page.mouse.click(box["x"] + 60 + share * (box["width"] - 90), box["y"] + box["height"] / 2)
     seconds = page.evaluate("window.shown") / 1000
     # Bokeh takes two quick clicks for one double click.
     page.wait_for_timeout(400)
     return seconds
+
+
+def _key_seconds(page: Page, key: str) -> float:
+    """A verdict on one episode, up to the sight of the next."""
+    page.wait_for_timeout(1000)
+    page.evaluate(_WATCH, "keydown")
+    page.keyboard.press(key)
+    return page.evaluate("window.shown") / 1000
 
 
 def _cpu_seconds(viewer: psutil.Process) -> np.ndarray:
@@ -80,6 +89,10 @@ def _row(days: float) -> Sequence[str]:
                     page.set_default_timeout(300_000)
                     page.goto(url)
                     page.wait_for_selector("body.analysed")
+                    episodes = page.evaluate("state.starts.length")
+                    keys = [_key_seconds(page, key) for key in _KEYS[:episodes]]
+                    page.keyboard.press("0")
+                    page.wait_for_timeout(2000)
                     before = _cpu_seconds(process)
                     for share in np.random.default_rng(0).random(_CLICKS):
                         clicks.append(_click_seconds(page, share))
@@ -96,12 +109,15 @@ def _row(days: float) -> Sequence[str]:
         f"{1000 * serving_s:.0f} ms",
         f"{1000 * drawing_s:.0f} ms",
         f"{memory / 2**20:.0f} MiB",
+        f"{statistics.median(keys):.2f} s",
+        f"{max(keys):.2f} s",
     )
 
 
 def main(lengths: Sequence[float]) -> None:
     header = ("Days", "Address after", "Whole trend after", "Median click", "Slowest click")
-    print_table((*header, "rtaf's CPU for a click", "The browser's", "Memory"), map(_row, lengths))
+    costs = ("rtaf's CPU for a click", "The browser's", "Memory")
+    print_table((*header, *costs, "Median review step", "Slowest step"), map(_row, lengths))
 
 
 if __name__ == "__main__":

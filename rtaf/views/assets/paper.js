@@ -20,6 +20,7 @@ const ROWS = {
 const NAME_MM = 4, TIME_MM = 19
 // No row is squeezed below this, and no letter is wider than this share of its height.
 const LEAST_ROW_MM = 7, LETTER_SHARE = 0.62
+const FLAG_LETTERS = 40
 
 /** Labels along a line of length `room`, each after its place. Those that would touch become one.
  * `name(first, last)` words the label for a run of the `places`, and `letter` is a letter's width.
@@ -126,8 +127,10 @@ function drawTimes(traces, {start, beats, clock, flags = []}, height, from, to, 
     drawn(traces, "path", {class: "flag", d: `M${x(time)} ${EDGE_MM}V${height - EDGE_MM}`})
   }
   const name = (first, last) => {
-    const both = `${seen[first][1]}; ${seen[last][1]}`, more = last - first
-    return !more ? seen[first][1] : more < 2 && both.length < 50 ? both : `${seen[first][1]} +${more}`
+    const texts = seen.slice(first, last + 1).map(([, text]) => text), all = texts.join("; ")
+    // The longest text says most.
+    const longest = texts.reduce((one, other) => other.length > one.length ? other : one)
+    return all.length <= FLAG_LETTERS ? all : `${longest}, ${last - first} more`
   }
   const letter = LETTER_SHARE * letterMm, places = seen.map(([time]) => x(time) - x(from))
   for (const {text, left} of spacedLabels(places, name, letter, x(to) - x(from))) {

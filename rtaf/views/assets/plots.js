@@ -105,6 +105,7 @@ class Timeline {
     code: "return tickLabel(tick, ticks, kind)", args: {kind: "elapsed"},
   })
   ticker = timeTicker()
+  markLines = []
   origin = 0
 
   constructor(holder, {onPick, onZoom} = {}) {
@@ -128,7 +129,7 @@ class Timeline {
       this.numberMarks()
       for (const [at, plot] of Object.values(plots).entries()) {
         const fitting = Math.floor(this.places[at].clientHeight / TICK_PX)
-        plot.yaxes[0].ticker.desired_num_ticks = Math.min(Math.max(fitting, 2), 5)
+        plot.yaxes[0].ticker.desired_num_ticks = Math.min(Math.max(fitting, at ? 2 : 3), 5)
       }
     }).observe(this.places[0])
     const shared = new Bokeh.Document()
@@ -214,6 +215,8 @@ class Timeline {
     const name = (first, last) => [...new Set([first, last])].map((at) => number[seen[at]]).join("–")
     const places = seen.map((at) => room * (time[at] - start) / (end - start))
     const labels = spacedLabels(places, name, DIGIT_PX, room)
+    // A crowd of marks must not hide the trend.
+    for (const {glyph} of this.markLines) glyph.line_alpha = seen.length > room / 30 ? 0.3 : 1
     if (!labels.length && !this.sources.numbers.data.time.length) return
     this.sources.numbers.data = {
       time: labels.map(({left}) => start + left * (end - start) / room),
@@ -244,6 +247,7 @@ class Timeline {
     plot.text({
       x, y: 1, text: field("text"), source: numbers, y_range_name: "frame", ...lettering(""),
       text_color: colour("mark"), text_font_style: "bold", text_baseline: "top", y_offset: 3,
+      background_fill_color: "white",
     })
     for (const grid of plot.grids) grid.setv({level: "glyph", grid_line_alpha: 0.5})
     return plot
@@ -256,7 +260,7 @@ class Timeline {
       const outline = ["af", "flutter", "gap"].includes(name) ? pen(name, 0.5) : {line_color: null}
       plot.quad({
         left: field("start"), right: field("end"), bottom: 0, top: name === "interference" ? 0.4 : 1,
-        source: this.sources[name], fill_color: colour(name), ...outline,
+        source: this.sources[name], level: "underlay", fill_color: colour(name), ...outline,
       })
     }
     plot.yaxis.visible = plot.grid.visible = false
@@ -276,7 +280,7 @@ class Timeline {
     const plot = figure(this.time, y_range, unit), {marks} = this.sources
     plot.xaxis.ticker = plot.xgrid.ticker = this.ticker
     plot.xaxis.visible = false
-    plot.vspan(field("time"), {source: marks, level: "annotation", ...pen("mark", 1.5)})
+    this.markLines.push(plot.vspan(field("time"), {source: marks, ...pen("mark", 1.5)}))
     return plot
   }
 }

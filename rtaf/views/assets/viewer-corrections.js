@@ -15,7 +15,7 @@ async function ask(path, query = {}, body = null) {
   })
   const text = await reply.text()
   if (reply.status === 410) location.replace(location.pathname)
-  if (!reply.ok) throw Object.assign(new Error(text), {status: reply.status})
+  if (!reply.ok) throw new Error(text)
   return JSON.parse(text, unpack)
 }
 

@@ -9,15 +9,19 @@ const HALF_ROW_S = 0.625
 // With more leads than this, the residuals take turns with them, and two sheets stand side by side.
 const FEW_LEADS = 3
 
-/** Runs one request at a time, and after it only the latest of those that came meanwhile. */
+/** Runs one request at a time, and after it only the latest of those that came meanwhile.
+ * Gives whether that went well.
+ */
 function latestOnly(work) {
   let running = null, again = false
   async function run() {
+    let isWell
     do {
       again = false
-      await work().catch((error) => complain(error.message))
+      isWell = await work().then(() => true, (error) => complain(error.message))
     } while (again)
     running = null
+    return isWell
   }
   return () => {
     again = true
@@ -62,7 +66,6 @@ const loadTrend = latestOnly(async () => {
 
 const loadState = latestOnly(async () => {
   const answer = await ask("state", {stamp: state?.stamp ?? ""})
-  complain("")
   if (!answer) return
   const isFirst = !state
   state = answer
@@ -82,8 +85,9 @@ const loadPlace = latestOnly(async () => {
   const {start} = moments[place.side].sheet
   const pointer = Math.min(Math.max(place.pointer, start), start + SHEET_S)
   const item = place.item ? review.now(place.item) : review.at(pointer)
+  // Another tab may just have changed it, and then the next state will say how.
   const about = item && await ask("about", {start: item.start, end: item.end})
-  shown = {place, state: known, moments, pointer, item}
+  shown = {place, state: known, moments, pointer, item: about && item}
   moment = moments[place.side]
   showState(known)
   showReview(about)
@@ -107,11 +111,10 @@ function insideEdge({item, pointer}) {
 
 /** Catches up with the server. `then` may choose a new place before anything is drawn. */
 async function refresh(then) {
-  await loadState()
-  if (!state || element("problem").textContent) return
+  if (!await loadState()) return
   if (!moment) showState(state)
   then?.()
-  await loadPlace()
+  if (await loadPlace()) complain("")
 }
 
 function rounded(time) {

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtaf.batch import Table
-from rtaf.errors import InputError
 from rtaf.events import Rhythm
 from rtaf.sources.base import SourceInfo
 from rtaf.stages.timing import HOP_S
@@ -76,13 +75,17 @@ class Review:
         reviews = np.select(causes, list(parts), "left out").tolist()
         return list(map(Item, *gone.T.tolist(), reviews))
 
-    def item(self, start: float, end: float) -> Item:
-        """Raises `InputError` unless one has just this span."""
+    def item(self, start: float, end: float) -> Item | None:
+        """The one that has just this span."""
         for items in self.queues.values():
             for item in items:
                 if abs(item.start - start) < _SAME_S and abs(item.end - end) < _SAME_S:
                     return item
-        raise InputError("that episode is no longer as the page showed it")
+        return None
+
+    def is_all(self, span: Span, rhythm: str) -> bool:
+        rows = between(self.timeline.rows, *span)
+        return bool((rows["af"] & (rows["flutter"] == (rhythm == Rhythm.FLUTTER))).all())
 
     def edge_rhythms(self, span: Span) -> tuple[str, str]:
         """`af` or `flutter`, at an episode's start and at its end."""

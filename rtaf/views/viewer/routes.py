@@ -77,7 +77,8 @@ class _Moment(_Route):
 class _About(_Route):
     def answer(self) -> object:
         review = self.site.review
-        return review.about(review.item(*self.times("start", "end")), self.site.clock)
+        item = review.item(*self.times("start", "end"))
+        return item and review.about(item, self.site.clock)
 
 
 class _Time(_Route):
@@ -130,6 +131,8 @@ class _Correct(_Route):
                 return editor.reject(self._item(request))
             case "add":
                 span = self._item(request) if "span" in request else self._span(request)
+                if "span" in request and self.site.review.is_all(span, request["rhythm"]):
+                    return editor.confirm(span)
                 return editor.add(span, request["rhythm"])
             case "move":
                 old = self._item(request)
@@ -159,7 +162,9 @@ class _Correct(_Route):
         if not review.found.is_whole:
             raise InputError("episodes can be corrected once the analysis is done")
         span = request.get("span") or review.episodes[["start", "end"]].tolist()[request["episode"]]
-        return review.item(*span)[:2]
+        if (item := review.item(*span)) is None:
+            raise InputError("that episode is no longer as the page showed it")
+        return item.start, item.end
 
     def _span(self, request: dict[str, Any]) -> Span:
         return self.time(request["start"]), self.time(request["end"])

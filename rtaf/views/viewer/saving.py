@@ -1,5 +1,6 @@
 """Save report: runs `rtaf analyze --corrections`, so that the folder is that command's own."""
 
+import os
 import shlex
 import subprocess
 import sys
@@ -34,8 +35,14 @@ class Saving:
         """`token` is that of the corrections now. Nothing more is begun while one is running."""
         if self.is_running:
             return
-        command, quiet = [sys.executable, "-m", "rtaf", *self._words()], subprocess.DEVNULL
-        self._process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE)
+        self._process = subprocess.Popen(
+            # It imports what this process does, and nothing from the folder that it stands in.
+            [sys.executable, "-P", "-m", "rtaf", *self._words()],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        )
         self._token, self.is_running = token, True
         threading.Thread(target=self._wait, args=(self._process,), daemon=True).start()
 

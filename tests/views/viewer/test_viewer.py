@@ -159,7 +159,7 @@ def test_a_review_keeps_what_was_rejected_and_can_take_it_back(view):
     viewer = view()
     first, second = viewer.episodes()
     viewer.correct("reject", span=first)
-    viewer.correct("confirm", span=second)
+    viewer.correct("add", span=second, rhythm="af")
     viewer.correct("add", start=800, end=860, rhythm="flutter")
     assert viewer.reviews() == ["rejected", "added", "confirmed"]
     assert viewer.get("/about?start=800&end=860")["title"] == "Episode 1: flutter, 1 min"
@@ -196,6 +196,17 @@ def test_the_figures_are_those_of_analyze(view, ecg, saved, method):
     said = viewer.get("/state")["figures"]
     assert said.startswith(f"AF burden {result.af_burden:.1%}")
     assert said.endswith(f"{result.frequency:.2f} Hz")
+
+
+def test_a_report_that_cannot_be_saved_says_why(view, ecg, record, tmp_path):
+    header = record(ecg[:10_000])
+    viewer = view(open_source(header), arguments=["analyze", str(header)])
+    (tmp_path / "corrections.results").write_text("notes")
+    assert viewer.ask("/report", "{}")[0] == 200
+    while (report := viewer.get("/state")["report"])["is_running"]:
+        time.sleep(0.1)
+    assert "not saved" in report["words"] and "cannot write" in report["words"]
+    assert viewer.ask("/report")[0] == 404
 
 
 def test_a_correction_on_a_stale_state_is_refused_even_after_a_restart(view, saved):
@@ -287,7 +298,6 @@ def test_bad_requests_change_nothing(view, saved):
         viewer.correct("add", start=1, end=9, rhythm="vt"),
         viewer.correct("revert", edit=[[["added", 0, [9, 1]]], []]),
         viewer.correct("revert", edit=[[[]], []]),
-        viewer.ask("/about?start=1&end=2"),
         viewer.ask("/time?text=soon&near=0"),
         viewer.ask("/correct", "[]"),
         viewer.ask("/correct", "{"),
