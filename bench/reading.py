@@ -11,8 +11,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import h5py
 import numpy as np
 import pandas as pd
+import pyxdf
 import wfdb
 
 from bench.common import Row, best_time, print_rows
@@ -52,6 +54,11 @@ def _read_with_wfdb(header: Path, samples: int) -> None:
         wfdb.rdrecord(str(header.with_suffix("")), first, min(first + (1 << 18), samples))
 
 
+def _read_with_h5py(path: Path) -> None:
+    with h5py.File(path, locking=False) as file:
+        file["ecg"][()]
+
+
 def _write_212(folder: Path, hour: np.ndarray) -> Path:
     """An hour as wfdb packs it, repeated."""
     wfdb.wrsamp("packed", FS, ["mV"] * 2, ["II", "V1"], hour, fmt=["212"] * 2, write_dir=folder)
@@ -79,21 +86,30 @@ def _reading(folder: Path) -> Iterator[Row]:
             theirs = best_time(partial(_read_with_wfdb, path, len(day)), 1, time.process_time)
             beside = f"wfdb: {theirs:.2f} s"
         yield Row(f"Read a day of {name}", result, beside, f"{TARGET_S:g} s", seconds < TARGET_S)
-    yield _csv(write_signal(folder / "day.csv", day, FS, ["II", "V1"])[0], len(day))
+    path = write_signal(folder / "day.csv", day, FS, ["II", "V1"])[0]
+    theirs = partial(pd.read_csv, path, comment="#")
+    yield _against("a day of CSV", path, len(day), "pandas.read_csv", theirs, TARGET_CSV_RATIO)
     path = write_xdf(folder / "hour.xdf", hour, FS)
-    yield Row("Read an hour of XDF", _cost(partial(_read, path, len(hour)))[1])
+    yield _against("an hour of XDF", path, len(hour), "pyxdf", partial(pyxdf.load_xdf, path), 2)
+    noisy = np.rint(200 * day + np.random.default_rng(0).normal(0, 2, day.shape)).astype("i2")
+    with h5py.File(path := folder / "day.h5", "w") as file:
+        file.create_dataset("ecg", data=noisy.T, chunks=(1, len(day)), compression="gzip")
+        file.attrs["fs"] = FS
+    name, theirs = "a day of HDF5 in a chunk a lead", partial(_read_with_h5py, path)
+    yield _against(name, path, len(day), "h5py", theirs, 2)
     yield _spans(days["EDF+D"])
 
 
-def _csv(path: Path, samples: int) -> Row:
+def _against(
+    what: str, path: Path, samples: int, library: str, read: Callable[[], object], ratio: float
+) -> Row:
     """The two take turns, since a machine's speed drifts."""
-    works = partial(_read, path, samples), partial(pd.read_csv, path, comment="#")
+    works = partial(_read, path, samples), read
     turns = [[best_time(work, 1, time.process_time) for work in works] for _ in range(4)]
     ours, theirs = np.min(turns, axis=0)
     memory = _cost(works[0])[1].partition(", ")[2]
-    beside, target = f"pandas.read_csv: {theirs:.2f} s", f"{TARGET_CSV_RATIO:g} times pandas"
-    met = ours <= TARGET_CSV_RATIO * theirs
-    return Row("Read a day of CSV", f"{ours:.2f} s, {memory}", beside, target, met)
+    beside, target = f"{library}: {theirs:.2f} s", f"{ratio:g} times {library}"
+    return Row(f"Read {what}", f"{ours:.2f} s, {memory}", beside, target, ours <= ratio * theirs)
 
 
 def _spans(path: Path) -> Row:
