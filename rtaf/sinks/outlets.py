@@ -149,7 +149,8 @@ def _markers(event: Rare) -> list[tuple[float, str]]:
         case Gap():
             return [(event.time, "gap_start"), (event.time + event.duration, "gap_end")]
         case EpisodeStart() | EpisodeEnd():
-            return [(event.time, event.type), (event.time, f"reason: {event.reason}")]
+            # The reason comes first, so that a program knows it when it acts on the edge.
+            return [(event.time, f"reason: {event.reason}"), (event.time, event.type)]
         case Mark() | MarkDeleted():
             return [(event.time, f"{event.type}: {event.note}")]
         case ChangeReading():

@@ -234,7 +234,7 @@ def test_results_are_published_on_the_clock_of_the_signal(rtaf, send):
     np.testing.assert_allclose(np.array(got["frequency"][0])[:, :5], expected, atol=1e-4)
     beats = live.events("beat")[-len(times["beats"]) :]
     assert times["beats"] == pytest.approx([beat["time"] for beat in beats], abs=0.02)
-    assert got["markers"][0][-1] == ["episode_end"]
+    assert got["markers"][0][-2:] == [["reason: recording"], ["episode_end"]]
     assert times["markers"][-1] == pytest.approx(live.events("episode_end")[-1]["time"], abs=0.02)
     assert np.diff(times["atrial"]) == pytest.approx(0.005, abs=0.004)
     assert times["atrial"][-1] == pytest.approx(30, abs=1)
