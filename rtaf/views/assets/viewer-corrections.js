@@ -78,17 +78,18 @@ class Corrections {
     const distance = ({time}) => Math.abs(time - this.place.pointer)
     const near = corrections.toSorted((a, b) => distance(a) - distance(b)).slice(0, MOST_LISTED)
     element("saved").hidden = !near.length
-    element("made").replaceChildren(...near.sort((a, b) => a.time - b.time).map((one) => this.item(one)))
+    near.sort((a, b) => a.time - b.time)
+    element("made").replaceChildren(...near.map((one) => this.item(one, changes)))
   }
 
-  item({part, index, time, text}) {
+  item({part, index, time, text}, changes) {
     const link = made("a", {textContent: text, href: "#"})
     link.addEventListener("click", (event) => {
       event.preventDefault()
       this.onPick(time)
     })
     const button = made("button", {textContent: "×", title: "Remove this correction"})
-    button.addEventListener("click", () => this.send({action: "remove", part, index, changes: this.listed}))
+    button.addEventListener("click", () => this.send({action: "remove", part, index, changes}))
     const item = made("li")
     item.append(link, button)
     return item

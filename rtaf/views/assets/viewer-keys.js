@@ -10,7 +10,12 @@ function stepThrough(times, forward) {
 
 function nudge(seconds) {
   const pointer = rounded(wanted.pointer + seconds), end = wanted.ends[wanted.side]
-  slideTo(Math.abs(end - SHEET_S / 2 - pointer) < SHEET_S / 2 - 1 ? end : pointer + SHEET_S / 2, pointer)
+  const isInSight = end - SHEET_S + 1 < pointer && pointer < end - 1
+  slideTo(isInSight ? end : pointer + SHEET_S / 2, pointer)
+}
+
+function step(sign, far) {
+  slideTo(wanted.ends[wanted.side] + sign * (far ? STRIDE_S : STEP_S))
 }
 
 function otherSheet() {
@@ -29,21 +34,22 @@ function resume(after) {
   const next = review.unread(after)
   if (next) return open(next)
   // With another queue or order and all of it read, the item on the screen may not belong.
-  if (!after) return go({ends: [wanted.ends[wanted.side]], side: 0, pointer: wanted.pointer, item: null})
+  if (!after) return go({...wanted, ends: [wanted.ends[wanted.side]], side: 0, item: null})
 }
 
-function judge(action, verdict) {
+/** `needless` are the reviews to which the action would add nothing. */
+function judge(action, ...needless) {
   const {item, place} = shown, then = () => place.item && resume(item)
-  if (item.review === verdict || item.review === "left out" || (action === "confirm" && item.review === "added")) {
+  if ([...needless, "left out"].includes(item.review)) {
     tell(`It is ${item.review} already.`)
     return then()
   }
   corrections.send({action, span: [item.start, item.end]}, then)
 }
 
-function selectedSpan() {
+function correctSpan(request) {
   const [start, end] = [anchor, shown.pointer].sort((a, b) => a - b)
-  return {start, end}
+  corrections.send({...request, start, end}, () => select(null))
 }
 
 function select(time) {
@@ -54,7 +60,7 @@ function select(time) {
 
 function call(rhythm) {
   const {item, place} = shown
-  if (anchor !== null) return corrections.send({action: "add", ...selectedSpan(), rhythm}, () => select(null))
+  if (anchor !== null) return correctSpan({action: "add", rhythm})
   const then = () => place.item && resume(item)
   corrections.send({action: "add", span: [item.start, item.end], rhythm}, then)
 }
@@ -62,7 +68,7 @@ function call(rhythm) {
 function move(edge) {
   const {start, end} = toMove(edge), {pointer} = shown
   if (pointer === (edge ? end : start)) return tell("Move the pointer first.")
-  corrections.send({action: "move", span: [start, end], start: edge ? start : pointer, end: edge ? pointer : end})
+  corrections.send({action: "move", span: [start, end], start, end, [edge ? "end" : "start"]: pointer})
 }
 
 function goBack(place) {
@@ -82,28 +88,25 @@ function saveReport() {
 
 /** By key: what it does, given whether Shift is held, and its words in the list of keys. */
 const KEYS = {
-  c: [() => judge("confirm", "confirmed"), "Confirm, and go to the next that is not read"],
+  c: [() => judge("confirm", "confirmed", "added"), "Confirm, and go to the next that is not read"],
   r: [() => judge("reject", "rejected"), "Reject, and go to the next that is not read"],
   a: [() => call("af"), "It is AF; with a span, add that as AF"],
   f: [() => call("flutter"), "It is flutter; with a span, add that as flutter"],
   n: [(back) => stepReview(!back), "The next to review; with Shift, the one before"],
   q: [() => cycle("queue"), "Review episodes, or stretches of unclear rhythm"],
   o: [() => cycle("order"), "In order of time, the longest first, or the least sure first"],
-  u: [(redo) => corrections.revert(redo ? "redo" : "undo", goBack), "Undo; with Shift, redo. Ctrl-Z too"],
+  u: [(redo) => corrections.revert(redo ? "redo" : "undo", goBack), "Undo; with Shift, redo"],
   w: [saveReport, "Save the report"],
   v: [otherSheet, "Put the pointer on the other sheet"],
   ",": [() => nudge(-NUDGE_S), `Move the pointer ${NUDGE_S} s earlier`],
   ".": [() => nudge(NUDGE_S), `Move the pointer ${NUDGE_S} s later`],
   b: [() => move(0), "The episode begins at the pointer"],
   d: [() => move(1), "The episode ends at the pointer"],
-  s: [() => select(anchor === null ? shown.pointer : null), "Begin a span at the pointer, or cancel it"],
-  l: [
-    () => corrections.send({action: "leave out", ...selectedSpan()}, () => select(null)),
-    "Leave the span out",
-  ],
+  s: [() => select(anchor === null ? shown.pointer : null), "Begin a span here, or cancel it"],
+  l: [() => correctSpan({action: "leave out"}), "Leave the span out"],
   k: [() => element("note").focus(), "Type a mark for the pointer"],
-  ArrowLeft: [(far) => slideTo(wanted.ends[wanted.side] - (far ? STRIDE_S : STEP_S)), "5 s earlier; with Shift, a minute"],
-  ArrowRight: [(far) => slideTo(wanted.ends[wanted.side] + (far ? STRIDE_S : STEP_S)), "5 s later; with Shift, a minute"],
+  ArrowLeft: [(far) => step(-1, far), "5 s earlier; with Shift, a minute"],
+  ArrowRight: [(far) => step(1, far), "5 s later; with Shift, a minute"],
   Home: [() => centreOn(0), "The start of the recording"],
   End: [() => centreOn(state.duration), "Its end"],
   e: [
@@ -119,7 +122,7 @@ const KEYS = {
   "-": [() => zoom(4), "Zoom out; 0 shows all of it"],
   0: [() => zoom(Infinity)],
   t: [() => cycle("rows"), "Show the ECG, the residual, or both"],
-  "?": [() => element("help").open ? element("help").close() : element("help").showModal(), "These keys"],
+  "?": [() => element("help")[element("help").open ? "close" : "showModal"](), "These keys"],
 }
 
 /** Whether a correction may be made: only on what the reader has been able to see. */

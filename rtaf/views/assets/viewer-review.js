@@ -47,7 +47,8 @@ class Review {
   /** What has become of an item after corrections. */
   now(item) {
     const shared = ({start, end}) => Math.min(end, item.end) - Math.max(start, item.start)
-    return this.queues[item.queue].filter((one) => shared(one) > 0).sort((a, b) => shared(b) - shared(a))[0]
+    const overlapping = this.queues[item.queue].filter((one) => shared(one) > 0)
+    return overlapping.sort((a, b) => shared(b) - shared(a))[0]
   }
 
   /** The item after or before one, or without one, the first that lies that way from a `time`. */

@@ -209,7 +209,7 @@ function showReview(about) {
   const told = (time) => timeOfDay(Math.floor(clock.origin + time), clock.kind)
   element("reviewed").textContent = is_whole ? review.progress : ""
   element("subject").textContent = about?.title ?? "No episode here"
-  Object.assign(element("review-state"), {textContent: item?.review ?? "", className: item?.review ?? ""})
+  element("review-state").textContent = element("review-state").className = item?.review ?? ""
   showFacts(element("about"), about?.facts ?? [])
   const isUnclear = item?.queue === "unclear", isSpan = anchor !== null
   const words = {

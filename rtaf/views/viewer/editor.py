@@ -1,7 +1,9 @@
 """A reader's corrections, saved as each is made. The file is the one truth about them."""
 
 import hashlib
+import math
 from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +24,21 @@ class Edit(NamedTuple):
 
     taken: Entries
     put: Entries
+
+    def as_plain(self) -> Any:
+        """For JSON, which has no infinity for the end of a span."""
+        return _swapped(self, math.inf, None)
+
+    @classmethod
+    def of_plain(cls, plain: Any) -> "Edit":
+        return cls(*_swapped(plain, None, math.inf))
+
+
+def _swapped(sides: Iterable[Entries], old: object, new: object) -> list[Entries]:
+    return [
+        [(part, at, tuple(new if one == old else one for one in entry)) for part, at, entry in side]
+        for side in sides
+    ]
 
 
 class Editor:

@@ -57,7 +57,8 @@ class Reading:
     def review(self) -> Review:
         found, token = self._log.found, self.editor.token
         if found is not self._review.found or token != self._token:
-            self._review, self._token = Review(found, self.editor.shown, self._source.info), token
+            self._review = Review(found, self.editor.shown, self._source.info, self._review)
+            self._token = token
         return self._review
 
     @property

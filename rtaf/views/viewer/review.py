@@ -15,6 +15,7 @@ from rtaf.study.corrections import Corrections
 from rtaf.summary.corrected import merged, overlapping
 from rtaf.summary.plan import Span
 from rtaf.summary.rows import UNCLEAR, between
+from rtaf.summary.timeline import Timeline
 from rtaf.views.clock import Clock, duration
 from rtaf.views.viewer.log import Found
 from rtaf.views.wording import ENDS, RHYTHMS, STARTS
@@ -39,9 +40,15 @@ class Item(NamedTuple):
 
 
 class Review:
-    def __init__(self, found: Found, made: Corrections, info: SourceInfo) -> None:
+    def __init__(
+        self, found: Found, made: Corrections, info: SourceInfo, last: "Review | None" = None
+    ) -> None:
+        """This takes over the memory of the `last`, since a week's is slow to get afresh."""
         self.found, self.made = found, made
-        self.timeline = found.timeline if made.is_empty else found.timeline.corrected(made)
+        self.timeline: Timeline = found.timeline
+        if not made.is_empty:
+            spare = last.timeline.rows if last and not last.made.is_empty else None
+            self.timeline = found.timeline.corrected(made, into=spare)
         self.episodes = self.timeline.episodes_so_far
         own = marks.checked([one for one in made.marks if one[0] <= (info.duration or 0)])
         self.marks, self.comments = marks.merged(info, own)[:MOST_MARKS], marks.comments(info, own)

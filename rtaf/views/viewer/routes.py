@@ -116,11 +116,13 @@ class _Correct(_Route):
                 if isinstance(error, RtafError):
                     raise
                 raise self.refusal(400, "This is no correction.") from None
+        done = {"edit": edit and edit.as_plain()}
+        # The page keeps its own edits, and asks for the state itself.
         if self.query("analysis"):
-            return self.reply({"edit": edit})
+            return self.reply(done)
         if edit and request["action"] != "undo":
             editor.unclaimed.append(edit)
-        self.reply({**self.site.state(), "edit": edit})
+        self.reply(self.site.state() | done)
 
     def _apply(self, request: dict[str, Any]) -> Edit | None:
         editor = self.site.editor
@@ -146,10 +148,7 @@ class _Correct(_Route):
             case "remove":
                 return editor.remove(request["part"], request["index"])
             case "revert":
-                sides = request["edit"]
-                return editor.revert(
-                    Edit(*([(p, i, tuple(e)) for p, i, e in one] for one in sides))
-                )
+                return editor.revert(Edit.of_plain(request["edit"]))
             case "undo":
                 if not (editor.unclaimed and (edit := editor.revert(editor.unclaimed.pop()))):
                     raise InputError("there is nothing to undo")

@@ -1,6 +1,7 @@
 """The viewer, through the requests that its page makes."""
 
 import json
+import math
 import os
 import re
 import signal
@@ -217,6 +218,17 @@ def test_a_correction_on_a_stale_state_is_refused_even_after_a_restart(view, sav
     assert viewer.correct("reject", episode=0, changes=stale)[0] == 409
     assert viewer.correct("reject", span=(second[0], second[1] - 1))[0] == 409
     assert viewer.episodes() == [second]
+
+
+def test_spans_written_by_hand_without_an_end_or_a_rhythm_survive_an_edit(view, saved):
+    spans = {"rejected": [(0, math.inf)], "confirmed": [(0, math.inf)], "added": [(5, math.inf)]}
+    Corrections(**spans, excluded=[(90, math.inf)]).write(saved)
+    viewer = view(duration=100)
+    assert viewer.episodes() == [(5, 90)] and viewer.get("/trend?start=0&end=100")
+    edit = json.loads(viewer.correct("reject", span=(5, 90))[1])["edit"]
+    assert viewer.episodes() == []
+    viewer.correct("revert", edit=edit)
+    assert {part: list(getattr(Corrections.read(saved), part)) for part in spans} == spans
 
 
 def test_an_edit_is_not_taken_back_over_a_later_one(view, saved):
