@@ -163,6 +163,7 @@ def test_a_review_by_keys_goes_on_after_a_restart_and_ends_in_a_report(
     press(page, "f")
     expect(page.locator("#reviewed")).to_have_text("2 of 4 reviewed")
 
+    page.goto("about:blank")
     viewer.stop()
     opened(page, view(**options))
     expect(page.locator("#subject")).to_contain_text("Episode 1")
@@ -171,7 +172,7 @@ def test_a_review_by_keys_goes_on_after_a_restart_and_ends_in_a_report(
     press(page, "Shift+U")
     type_in(page, "g", "0:01:10")
     press(page, "s", "ArrowRight", "ArrowRight", "ArrowRight", "a", "w")
-    expect(page.locator("#report")).to_contain_text("The report is in", timeout=600_000)
+    expect(page.locator("#report")).to_contain_text("The report is in", timeout=300_000)
     assert page.complaints == []
 
     result = rtaf.analyze(header, corrections=saved, out=tmp_path / "own")
