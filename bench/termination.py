@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 import rtaf
 from bench.sections import DESIGN, Table
-from rtaf.study.measures import MEASURES
+from rtaf.measures.windows import MEASURES
 
 QUESTIONS = {
     "Ends at once, or goes on": "tn",

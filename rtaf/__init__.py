@@ -27,14 +27,14 @@ if TYPE_CHECKING:
         Status,
         Update,
     )
-    from rtaf.extraction import Extraction, extract, residual
+    from rtaf.extraction import Extraction, extract
     from rtaf.loading import load
+    from rtaf.measures import measure, residual
     from rtaf.scoring import Score, score
     from rtaf.sources import open_source
     from rtaf.sources.lsl.discovery import list_streams
     from rtaf.sources.lsl.source import LslSource
     from rtaf.sources.simulator import simulate
-    from rtaf.study.measures import measure
     from rtaf.summary.change import Change
 
 __version__ = "0.2.0"
@@ -84,8 +84,8 @@ _EXPORTS = {
         *("Beat", "EpisodeEnd", "EpisodeStart", "Event", "Gap", "Mark", "Update"),
         *("ChangeReading", "Interference", "MarkDeleted", "Rhythm", "Status"),
     ),
-    "extraction": ("Extraction", "extract", "residual"),
-    "study.measures": ("measure",),
+    "extraction": ("Extraction", "extract"),
+    "measures": ("measure", "residual"),
     "summary.change": ("Change",),
     "cohort": ("analyze_cohort",),
     "scoring": ("Score", "score"),

@@ -19,7 +19,7 @@ LAYERS = [
     {"cohort", "live", "scoring"},
     {"loading"},
     {"analysis"},
-    {"views"},
+    {"measures", "views"},
     {"study"},
     {"session"},
     {"extraction", "sinks"},

@@ -14,7 +14,6 @@ from rtaf.engine import Engine as Engine
 from rtaf.errors import InputError, RtafWarning, SettingsError
 from rtaf.events import Status
 from rtaf.extraction.passes import PIECE, AutoScale, EnginePass, at_rate
-from rtaf.extraction.residuals import residual_blocks
 from rtaf.kernels.jit import Doubles
 from rtaf.methods.indexes import quality_indexes, truth_indexes
 from rtaf.methods.interpolation import REACH as REACH
@@ -86,24 +85,6 @@ def extract(
     check_method(method)
     source = open_source(ecg, fs=fs, leads=leads, units=units, start=start, duration=duration)
     return Excerpt(source, method).extract(method, truth)
-
-
-def residual(
-    ecg: Recording,
-    fs: float | None = None,
-    *,
-    leads: Sequence[str | int] | None = None,
-    units: str | None = None,
-    start: float = 0.0,
-    duration: float | None = None,
-) -> Doubles:
-    """Each lead less its QRSTs and its drift, and otherwise unfiltered: what `measure` works on.
-
-    `(samples, leads)` in mV, with the ECG's rate and length. NaN where a lead is missing or flat.
-    """
-    source = open_source(ecg, fs=fs, leads=leads, units=units, start=start, duration=duration)
-    check_length(source.info, "auto")
-    return np.concatenate([*residual_blocks(EnginePass(source), source.info)])
 
 
 def reuse_matrix(

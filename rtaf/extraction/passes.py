@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rtaf.kernels.jit import Doubles
 from rtaf.methods.interpolation import REACH, bridge, interpolate
 from rtaf.methods.segment import FEWEST_BEATS, Segment, too_few_beats
 from rtaf.methods.weights import atrial_weights
-from rtaf.sources.base import Source, SourceInfo
+from rtaf.sources.base import Block, Source, SourceInfo
 from rtaf.stages.timing import RATE
 from rtaf.summary import Summary
 
@@ -26,19 +27,32 @@ class EnginePass:
     """The batches of a source whose rhythm is taken to be AF, with their waveforms."""
 
     def __init__(
-        self, source: Source, method: str = "auto", progress: Callable[[float], None] | None = None
+        self,
+        source: Source,
+        method: str = "auto",
+        progress: Callable[[float], None] | None = None,
+        **own: Any,
     ) -> None:
+        """`own` holds the user's `beats` and `episodes`, as for `Engine`."""
         self._source, self._progress = source, progress
         info = source.info
-        self._engine = Engine(info.fs, info.leads, method=method, assume_af=True, signals=True)
+        self._engine = Engine(
+            info.fs, info.leads, method=method, assume_af=True, signals=True, **own
+        )
         self.summary = Summary(method)
         self.samples = 0
 
     def __iter__(self) -> Iterator[Batch]:
         for block in self._source.blocks():
-            self.samples += len(block)
-            yield self._noted(self._engine.feed(block))
-        yield self._noted(self._engine.finish())
+            yield self.feed(block)
+        yield self.finish()
+
+    def feed(self, block: Block) -> Batch:
+        self.samples += len(block)
+        return self._noted(self._engine.feed(block))
+
+    def finish(self) -> Batch:
+        return self._noted(self._engine.finish())
 
     def check_beats(self) -> None:
         if self.summary.beat_count < FEWEST_BEATS:

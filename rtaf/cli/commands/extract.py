@@ -36,9 +36,10 @@ def run(args: Namespace) -> int:
     from rtaf.cli.messages import progress_bar
     from rtaf.extraction import Excerpt, check_method
     from rtaf.extraction.passes import EnginePass, atrial_blocks
-    from rtaf.extraction.residuals import residual_blocks
     from rtaf.kernels.jit import Doubles
+    from rtaf.measures.residuals import Residuals
     from rtaf.sinks.signal_file import write_signal
+    from rtaf.summary.plan import Plan
 
     check_method(args.method)
     source = source_from(args)
@@ -52,10 +53,12 @@ def run(args: Namespace) -> int:
         nonlocal frequency, reason
         if args.method == "auto":
             with progress_bar(info.name, info.duration) as progress:
-                engine_pass = EnginePass(source, progress=progress)
+                engine_pass: EnginePass
                 if args.residual:
-                    yield from residual_blocks(engine_pass, info)
+                    engine_pass = Residuals(source, Plan(), progress)
+                    yield from engine_pass.blocks()
                 else:
+                    engine_pass = EnginePass(source, progress=progress)
                     yield from atrial_blocks(engine_pass, info, out.parent)
             frequency, reason = engine_pass.summary.frequency, engine_pass.summary.reason
         else:

@@ -18,11 +18,12 @@ _SMOOTHER = (np.kaiser(2 * _REACH + 1, 6) / np.kaiser(2 * _REACH + 1, 6).sum()).
 
 
 @kernel
-def remove_baseline(ecg: Floats, clean: Floats, first: int, stop: int) -> None:
+def remove_baseline(ecg: Floats, clean: Floats, smoother: Floats, first: int, stop: int) -> None:
+    reach = len(smoother) // 2
     for lead in range(len(ecg)):
-        left = dot(_SMOOTHER, ecg[lead, slot(first * HOP - _REACH) :])
+        left = dot(smoother, ecg[lead, slot(first * HOP - reach) :])
         for knot in range(first * HOP, stop * HOP, _KNOT_STEP):
-            right = dot(_SMOOTHER, ecg[lead, slot(knot + _KNOT_STEP - _REACH) :])
+            right = dot(smoother, ecg[lead, slot(knot + _KNOT_STEP - reach) :])
             source, target = ecg[lead, slot(knot) :], clean[lead, slot(knot) :]
             for i in range(_KNOT_STEP):
                 target[i] = source[i] - (left + (right - left) * i / _KNOT_STEP)
@@ -37,4 +38,4 @@ class Baseline:
         self._buffers = buffers
 
     def run(self, first: int, stop: int) -> None:
-        remove_baseline(self._buffers.ecg, self._buffers.clean, first, stop)
+        remove_baseline(self._buffers.ecg, self._buffers.clean, _SMOOTHER, first, stop)

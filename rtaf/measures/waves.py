@@ -7,8 +7,9 @@ import numpy as np
 from rtaf.kernels.jit import Doubles, Floats, kernel
 from rtaf.methods.segment import Mask
 from rtaf.stages.timing import RATE, SLOWEST_HZ
-from rtaf.study.peaks import GRID
 
+_POINTS = 4000
+_GRID = np.fft.rfftfreq(_POINTS, 1 / RATE)
 _HARMONICS = np.arange(1, 5)
 # The phase follows changes of frequency up to about this size.
 _PHASE_HZ = 0.8
@@ -18,16 +19,14 @@ _SHAPES /= np.linalg.norm(_SHAPES, axis=1, keepdims=True)
 _PEAK_HZ = 0.5
 _TOLERANCE = 0.2
 # The samples over which a burst is judged: about one cycle.
-_BURST = 41
+_BURST = np.ones(41)
 
 
-def loudness(signals: Doubles, clear: Mask) -> Doubles:
-    """(leads, samples): the power around each sample, over the lead's median."""
-    rows = np.vstack([signals**2 * clear, clear])
-    running = np.pad(rows, ((0, 0), (_BURST // 2 + 1, _BURST // 2))).cumsum(axis=1)
-    sums = running[:, _BURST:] - running[:, :-_BURST]
-    power = sums[:-1] / np.maximum(sums[-1], 1) + 1e-30
-    return np.asarray(power / np.median(power[:, np.flatnonzero(clear)[::4]], axis=1)[:, None])
+def loudness(signal: Doubles, clear: Mask) -> Doubles:
+    """The power around each sample, over its median."""
+    summed, counted = (np.convolve(row, _BURST, "same") for row in (signal**2 * clear, clear))
+    power = summed / np.maximum(counted, 1) + 1e-30
+    return np.asarray(power / np.median(power[clear]))
 
 
 def rms(signal: Doubles, clear: Mask) -> float:
@@ -64,10 +63,11 @@ def harmonic_decay(signal: Doubles, weights: Doubles, frequency: float) -> float
     return float(_DECAYS[(_SHAPES @ sizes).argmax()])
 
 
-def organisation(power: Doubles, frequency: float) -> float:
+def organisation(signal: Doubles, weights: Doubles, frequency: float) -> float:
     """The share of the power from 2.5 Hz to past the fourth harmonic that lies at the four."""
-    band = (min(SLOWEST_HZ, frequency - _PEAK_HZ) < GRID) & (4.5 * frequency > GRID)
-    peaks = np.abs(GRID - frequency * _HARMONICS[:, None]).min(axis=0) < _PEAK_HZ
+    power = np.abs(np.fft.rfft(signal * weights, _POINTS)) ** 2
+    band = (min(SLOWEST_HZ, frequency - _PEAK_HZ) < _GRID) & (4.5 * frequency > _GRID)
+    peaks = np.abs(_GRID - frequency * _HARMONICS[:, None]).min(axis=0) < _PEAK_HZ
     return float(power[peaks & band].sum() / power[band].sum())
 
 

@@ -6,9 +6,10 @@ import pytest
 
 import rtaf
 from rtaf.cli.main import main
+from rtaf.measures import waves
 from rtaf.sinks.signal_file import write_signal
 from rtaf.sources.simulator import simulate
-from rtaf.study import waves
+from rtaf.study.corrections import Corrections
 
 FS = 250
 
@@ -96,7 +97,86 @@ def test_a_terminal_gets_columns_and_what_differs_from_analyze(tmp_path, capsys,
     header = write_signal(tmp_path / "good", with_waves()[0], FS, ["II", "V1"])[0]
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     assert main(["measure", str(header)]) == 0
-    name, _, _, v1, *note = capsys.readouterr().out.splitlines()
+    name, _, _, v1, rhythm, *note = capsys.readouterr().out.splitlines()
     expected = rtaf.measure(header)["frequency"][1]
     assert [name, *v1.split()[:2]] == ["good", "V1", f"{expected:.2f}"]
+    assert rhythm.startswith("  0 to 10 s: AF; common frequency 6.0")
     assert "`rtaf analyze` follows" in note[-1]
+
+
+def test_a_leads_frequency_is_the_same_alone_and_among_others():
+    ecg, _ = with_waves(hertz=(5.0, 7.2))
+    table = rtaf.measure(ecg, FS)
+    assert table["frequency"] == pytest.approx([5.0, 7.2], abs=0.1)
+    for lead in range(2):
+        assert rtaf.measure(ecg[:, lead], FS)["frequency"] == table["frequency"][lead]
+    common = rtaf.analyze(ecg, FS, assume_af=True).frequency
+    assert table["common_frequency"] == pytest.approx([common] * 2, abs=0.02, nan_ok=True)
+
+
+@pytest.mark.parametrize("hertz", [3.8, 4.8, 5.6])
+def test_a_harmonic_as_tall_as_the_fundamental_is_not_the_frequency(hertz):
+    ecg, _ = with_waves(hertz=(hertz, hertz), decay=0.05, millivolts=0.05)
+    assert rtaf.measure(ecg, FS)["frequency"] == pytest.approx(hertz, abs=0.15)
+
+
+def test_under_ten_seconds_can_be_measured():
+    ecg, atrial = with_waves()
+    table = rtaf.measure(ecg[: 7 * FS], FS)
+    assert table["frequency"] == pytest.approx(6, abs=0.15)
+    assert table["rms"] == pytest.approx(atrial.std(axis=0), rel=0.15)
+    assert table[["start", "end"]].tolist() == [(0, 7)] * 2
+
+
+@pytest.fixture(scope="module")
+def paroxysm():
+    """AF from 60 to 180 s, between sinus rhythm."""
+    return simulate(240, FS, af=[(60, 180)], frequency=6.5, wander=0.05, seed=3)
+
+
+def test_each_stretch_has_its_rhythm_and_the_whole_is_measured_in_af(paroxysm):
+    table = rtaf.measure(paroxysm.ecg, FS, every="1:00")
+    assert table["start"].tolist() == [0, 0, 60, 60, 120, 120, 180, 180]
+    assert table["rhythm"][::2].tolist() == ["other", "af", "af", "other"]
+    assert table["frequency"][2:6] == pytest.approx(6.5, abs=0.15)
+    assert (table["confidence"][2:6] > 0.5).all()
+    whole = rtaf.measure(paroxysm.ecg, FS)
+    assert whole[["start", "end", "rhythm"]].tolist() == [(0, 240, "af")] * 2
+    assert whole["rms"] == pytest.approx(table["rms"][2:4], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("options", "stretches"),
+    [
+        ({"episodes": [(70, 170)]}, [(70, 170)]),
+        ({"episodes": [(70, 142), (150, 170)], "every": 35}, [(70, 105), (105, 140), (150, 170)]),
+        ({"episodes": [(70, 160)], "every": 30, "exclude": [(100, 130)]}, [(70, 100), (130, 160)]),
+        (
+            {"episodes": [(70, 160)], "every": 30, "corrections": Corrections(rejected=[(0, 130)])},
+            [(130, 160)],
+        ),
+        ({"change_at": 120, "before": 40, "after": 50}, [(80, 120), (120, 170)]),
+    ],
+)
+def test_a_study_chooses_the_stretches(paroxysm, options, stretches):
+    table = rtaf.measure(paroxysm.ecg, FS, beats=paroxysm.beats, **options)
+    assert table[["start", "end"]][::2].tolist() == stretches
+    assert table["frequency"] == pytest.approx(6.5, abs=0.15)
+    assert (table["rhythm"] == "af").all()
+
+
+def test_nothing_to_measure_is_a_row_with_a_reason_and_a_bad_interval_an_error(paroxysm):
+    table = rtaf.measure(paroxysm.ecg[: 20 * FS], FS, episodes=[], every=10)
+    assert len(table) == 2 and np.isnan(table["rms"]).all() and all(table["reason"])
+    with pytest.raises(rtaf.SettingsError, match="every must be 5 s"):
+        rtaf.measure(paroxysm.ecg, FS, every=0)
+
+
+def test_the_command_follows_a_measure_through_an_episode(tmp_path, capsys, paroxysm):
+    header = write_signal(tmp_path / "in" / "p", paroxysm.ecg, FS, ["II", "V1"])[0]
+    (header.parent / "rhythms.csv").write_text("record,rhythm\np,AF\nq,sinus\n")
+    assert main(["measure", str(header.parent), "--episodes", "1:00-3:00", "--every", "60"]) == 0
+    rows = list(csv.DictReader(capsys.readouterr().out.splitlines()))
+    assert [(row["lead"], row["start"], row["rhythm"]) for row in rows] == [
+        (lead, start, "af") for start in ("60", "120") for lead in ("II", "V1")
+    ]
