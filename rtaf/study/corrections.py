@@ -108,7 +108,7 @@ class Corrections:
         if self.signal and info.files and not fingerprint.matches(self.signal, info.files):
             raise InputError(
                 printable(f"{path} corrects another signal that is also named {info.name}; ")
-                + 'if this is the same recording saved anew, empty "signal" in that file'
+                + 'name another file or, if this is the same recording, empty "signal" in that one'
             )
 
     def episodes(self, found: Iterable[Episode]) -> list[Episode]:

@@ -226,7 +226,7 @@ function showReview(about) {
     element(id).firstElementChild.textContent = text
     element(id).disabled = !isPossible || !is_whole
   }
-  element("when").textContent = `At the pointer, ${told(pointer)}`
+  element("when").textContent = `At ${told(pointer)}`
 }
 
 /** The episode whose start (0) or end (1) can go to the pointer: that under review, or a near one. */
