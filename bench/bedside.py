@@ -95,6 +95,7 @@ def validation(side):
         ],
     )
     real = f"{len(paths)} patients in AF"
-    yield ratio("Bedside: false falls per half hour", np.array(false)[:, :2], "{:.2f}", real)
+    misled = [(bool(counts[0]), 1) for counts in false]
+    yield ratio("Bedside: untreated patients with any false fall", misled, "{:.0%}", real)
     soon = [(sum(claim <= SOON_S for claim in claims), len(claims)) for claims in falls]
     yield ratio("Bedside: a fall of 1 Hz shown within 3 min", soon, "{:.0%}", f"{real}, slowed")
