@@ -1,22 +1,17 @@
-"""`rtaf.measure` on real beats over modelled f-waves, and on real 12-lead strips.
+"""What each lead adds, on real 12-lead ECGs, and `rtaf.measure` against modelled waves."""
 
-    python -m bench.measures [--fitting]
-
-Its thresholds were chosen on the mixtures' fitting patients and on every other strip, which
-`--fitting` scores. Without it, the figures are those of the rest.
-"""
-
-import csv
-import sys
-import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
 import rtaf
 from bench import mixtures
-from bench.common import Row, data_folder, print_rows
 from bench.mixtures import FS, Condition
+from bench.rhythm_truth import strips
+from bench.sections import Headline, Side, Table, ratio
 
+_RESTING = ("chapman", "chapman_more", "ptbxl", "ptbxl_100hz", "ludb")
+_V1 = 6
 _HARMONICS = np.arange(1, 5)
 
 
@@ -27,109 +22,103 @@ def modelled(patient, repeat, leads, seconds, hertz=None, block=None, millivolts
     their mean frequency and their decay.
     """
     rng, count = np.random.default_rng([int(patient), repeat, leads]), seconds * FS
+    side = mixtures.side_of(patient)
     if leads > 2:
-        fold = patient in mixtures.SCORING
-        pool = mixtures._twelve_lead_beats(2 * int(rng.integers(1000)) + fold)
+        pool = mixtures._twelve_lead_beats(int(rng.integers(1000)), side)
     else:
         pool = mixtures._holter_beats(patient)
     centre, decay = hertz or rng.uniform(4, 8.5), rng.uniform(0.6, 2.0)
     frequency = centre * (1 + (0 if block else 0.04) * mixtures._wander(count, 0.2, rng))
-    intervals = mixtures._af_intervals(seconds, None, rng)
+    intervals = mixtures._af_intervals(seconds, None, rng, side)
     if block:
         intervals[:] = block / centre
     ventricles, _ = mixtures._ventricles(*pool, intervals, Condition(), count, rng)
     phase = 2 * np.pi * frequency.cumsum()[:, None] / FS + rng.uniform(0, 2 * np.pi, leads)
     waves = sum(np.exp(-decay * (k - 1)) * np.sin(k * phase) for k in _HARMONICS) * millivolts
-    ecg = ventricles + waves + mixtures._noise(count, leads, 0.02, rng)
+    ecg = ventricles + waves + mixtures._noise(count, leads, 0.02, rng, side)
     return ecg, waves, frequency.mean(), decay
 
 
 def scored(cases):
-    """For each lead: the errors of frequency, RMS and swing, and the decay found and true."""
+    """For each lead: the errors of frequency, RMS (as a share) and harmonic decay."""
     rows = []
     for ecg, waves, hertz, decay in cases:
         table = rtaf.measure(ecg, FS)
-        rms, swing = table["rms"] / waves.std(0), table["peak_to_peak"] / np.ptp(waves, axis=0)
-        truth = np.full(len(table), decay)
-        rows.append(
-            [table["frequency"] - hertz, rms - 1, swing - 1, table["harmonic_decay"], truth]
-        )
+        rms = table["rms"] / waves.std(0) - 1
+        rows.append([table["frequency"] - hertz, rms, table["harmonic_decay"] - decay])
     return np.hstack(rows)
 
 
-def frequency_words(errors):
-    given = errors[np.isfinite(errors)]
-    if not len(given):
-        return "no frequency"
-    right, wrong = np.mean(np.abs(errors) < 0.25), np.mean(np.abs(errors) > 1)
-    return f"{len(given) / len(errors):.0%} given, {right:.0%} within 0.25 Hz, {wrong:.1%} 1 Hz off"
-
-
-def size_words(errors):
+def _within(errors, limit):
+    """Of the leads that have the figure."""
     known = errors[np.isfinite(errors)]
-    if not len(known):
-        return "withheld"
-    within = f"{np.mean(np.abs(known) < 0.1):.0%} within 10%"
-    return f"{np.median(known):+.1%} in the median, {within} ({len(known)} of {len(errors)} leads)"
+    return f"{np.mean(np.abs(known) < limit):.0%}" if len(known) else ""
 
 
-def modelled_rows(patients):
-    for leads, seconds in ((12, 10), (2, 10), (2, 60)):
-        name = f"80 uV, {leads} leads, {seconds} s"
-        cases = (modelled(p, repeat, leads, seconds) for p in patients for repeat in range(8))
-        hertz, rms, swing, found, true = scored(cases)
-        both = np.isfinite(found)
-        r, bias = np.corrcoef(found[both], true[both])[0, 1], np.median((found - true)[both])
-        yield Row(f"{name}: frequency", frequency_words(hertz))
-        yield Row(f"{name}: RMS", size_words(rms), met=np.nanmedian(np.abs(rms)) < 0.1)
-        yield Row(f"{name}: peak to peak", size_words(swing))
-        yield Row(f"{name}: harmonic decay", f"r = {r:.2f}, bias {bias:+.2f}", met=r >= 0.8)
-    for name, options in {
-        "slow AF, 2.7 Hz": [{"hertz": 2.7}],
-        "faint AF, 20 uV": [{"millivolts": 0.02}],
-        "no f-waves": [{"millivolts": 1e-9}],
+def _modelled_rows(side):
+    flutters = [{"hertz": hertz, "millivolts": 0.12} for hertz in (3.6, 4.3, 5.0)]
+    kinds = {
+        "AF, 80 \N{MICRO SIGN}V, 12 leads, 10 s": (12, 10, [{}] * 3),
+        "AF, 80 \N{MICRO SIGN}V, 2 leads, 60 s": (2, 60, [{}] * 3),
+        "AF, 20 \N{MICRO SIGN}V, 12 leads, 10 s": (12, 10, [{"millivolts": 0.02}] * 2),
         **{
-            f"flutter at {block}:1": [
-                {"hertz": hertz, "block": block, "millivolts": 0.12} for hertz in (2.7, 3.6, 4.8)
-            ]
-            for block in (2, 3, 4)
+            f"Flutter, {block}:1, 12 leads, 10 s": (
+                12,
+                10,
+                [{**f, "block": block} for f in flutters],
+            )
+            for block in (2, 4)
         },
-    }.items():
-        cases = (
-            modelled(patient, repeat, 12, 10, **each)
-            for patient in patients
-            for number, each in enumerate(options)
-            for repeat in range(number, 6, len(options))
+    }
+    for name, (leads, seconds, options) in kinds.items():
+        hertz, rms, decay = scored(
+            modelled(patient, repeat, leads, seconds, **each)
+            for patient in mixtures.lenders(side)
+            for repeat, each in enumerate(options)
         )
-        hertz, rms, *_ = scored(cases)
-        size = size_words(rms) if "flutter" in name else ""
-        yield Row(f"{name}, 12 leads, 10 s", frequency_words(hertz), size and f"RMS {size}")
-
-
-def strip_rows(fold):
-    folder = data_folder() / "chapman"
-    labels = list(csv.reader((folder / "rhythms.csv").read_text().splitlines()))[1:]
-    for kind in ("AF", "flutter", "sinus"):
-        names = [name for name, rhythm in labels if rhythm.startswith(kind)][fold::2]
-        tables = [rtaf.measure(folder / name) for name in names]
-        found = np.array([table["frequency"] for table in tables])
-        v1 = found[:, list(tables[0]["lead"]).index("V1")]
-        apart = np.abs(v1 - np.nanmedian(found, axis=1))[np.isfinite(v1)]
-        share = np.isfinite(v1).mean()
-        yield Row(
-            f"chapman, {len(names)} {kind} strips: a frequency",
-            f"{share:.0%} in V1, {np.isfinite(found).mean():.0%} of all leads",
-            f"V1 over 1 Hz from the leads' median in {np.sum(apart > 1)}",
-            met=share >= 0.9 if kind == "AF" else None,
+        yield (
+            *(name, f"{np.isfinite(hertz).mean():.0%}", _within(hertz, 0.25)),
+            *(f"{np.nanmedian(rms):+.0%}", _within(rms, 0.2), _within(decay, 0.3)),
         )
 
 
-def main():
-    warnings.simplefilter("ignore")
-    fitting = "--fitting" in sys.argv
-    patients = mixtures.FITTING if fitting else mixtures.SCORING
-    print_rows([*modelled_rows(patients), *strip_rows(0 if fitting else 1)])
+def _given(records, leads):
+    return np.isfinite([rtaf.analyze(record, leads=leads).frequency for record in records])
 
 
-if __name__ == "__main__":
-    main()
+def _own_row(name, records):
+    tables = np.array([rtaf.measure(record) for record in records])
+    own, common = tables["frequency"], tables["common_frequency"]
+    octaves = np.abs(np.abs(np.log2(own / common)) - 1) < 0.15
+    shares = (np.isfinite(tables[column][:, _V1]).mean() for column in ("frequency", "rms"))
+    compared = np.isfinite(own / common).sum()
+    return (name, len(records), *map("{:.0%}".format, shares), f"{octaves.sum()} of {compared}")
+
+
+def validation(side: Side) -> Iterator[Table | Headline]:
+    labels = strips(side, *_RESTING)
+    groups = {
+        "AF": [record for record, label in labels.items() if label == "AF"],
+        "Flutter": [record for record, label in labels.items() if label.startswith("flutter")],
+        "Sinus rhythm or atrial ectopy": [
+            record for record, label in labels.items() if label.startswith(("sinus", "atrial"))
+        ],
+    }
+    choices = {"12 leads": None, "II and V1": [1, _V1], "V1": [_V1], "II": [1]}
+    given = {
+        name: [_given(own, leads) for leads in choices.values()] for name, own in groups.items()
+    }
+    rows = [
+        (name, len(groups[name]), *(f"{found.mean():.1%}" for found in each))
+        for name, each in given.items()
+    ]
+    yield Table("leads", ("ECGs with a frequency", "Number", *choices), rows)
+    counts, where = [(one, 1) for one in given["AF"][0]], f"{len(groups['AF'])} resting ECGs"
+    yield ratio("12-lead ECGs of AF that get a frequency", counts, "{:.0%}", where)
+    header = ("`measure`", "Number", "V1 has a frequency", "V1 has an amplitude", "Octave errors")
+    yield Table("own", header, [_own_row(name, groups[name]) for name in ("AF", "Flutter")])
+    header = (
+        *("Modelled waves", "Leads with a frequency", "Within 0.25 Hz", "Median error of RMS"),
+        *("RMS within 20%", "Decay within 0.3"),
+    )
+    yield Table("modelled", header, list(_modelled_rows(side)))
