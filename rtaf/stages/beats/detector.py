@@ -206,7 +206,7 @@ def _detect(
             note_beat(state, candidate)
             note_taken(state, shapes, candidate, usual, beat.shape)
         for n in range(fresh, state.candidates):
-            note_refused(state, candidates[n % len(candidates)])
+            note_refused(state, candidates[n % len(candidates)], usual)
         state.doubt += 0.3 * (doubt + 1e-9 - state.doubt)
         row = hops[hop % HOP_ROWS]
         row.beat_count, row.doubt = state.beats, doubt

@@ -101,10 +101,12 @@ def must_begin(state: Record, candidate: Record) -> bool:
 
 
 @helper
-def note_refused(state: Record, candidate: Record) -> None:
+def note_refused(state: Record, candidate: Record, usual: float) -> None:
     """A clear peak that was refused is a misfit, the more so the more it looks like a QRS."""
     if _stands_alone(state, candidate):
-        like_a_qrs = min(max(candidate.look - _LIKE_A_P_WAVE, -1.0), 1.0)
+        # Alone in a pause, f-waves look much like a wide QRS.
+        doubtful = 0.0 if usual > _TOWERS else _LIKE_A_P_WAVE
+        like_a_qrs = min(max(candidate.look - doubtful, -1.0), 1.0)
         if candidate.main_match > _ALIKE:
             like_a_qrs = 1.0
             state.trusted_until -= _USED

@@ -7,9 +7,12 @@ from hypothesis import strategies as st
 
 import rtaf
 from bench import recorder_faults as faults
+from bench.beat_scoring import read_annotated, run_stages
 from bench.recorder import draw_strip, score
 from bench.recorder_faults import FAULTS, Strip
+from rtaf.scoring import score_beats
 from rtaf.sources.simulator import simulate
+from rtaf.stages.buffers import NOISE
 
 FS = 250
 PASSING = (faults.calibration, faults.taps, faults.gain_falls, faults.gain_rises, faults.anything)
@@ -61,7 +64,10 @@ def test_tall_t_waves_count_once_from_any_start(data):
 
 
 def test_real_atrial_spikes_are_not_beats(data):
-    assert np.diff(rtaf.analyze(data / "ludb/45").beats["time"]).min() > 0.5
+    labelled = read_annotated(data / "ludb/45", "ii").times
+    found = rtaf.analyze(data / "ludb/45").beats["time"]
+    scored = score_beats(labelled, found, [(0.5, labelled[-1] + 0.5)])
+    assert (scored.true_beats, scored.false_beats) == (len(labelled), 0)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -80,6 +86,15 @@ def test_a_pause_is_no_noise_and_slows_the_heart_rate():
     updates = rtaf.analyze(strip.ecg, FS).updates
     assert updates["analysable"].all() and "noise" not in updates["status"]
     assert np.nanmin(updates["heart_rate"]) < 0.8 * np.nanmedian(updates["heart_rate"])
+
+
+def test_the_f_waves_in_a_pause_seldom_make_it_noise():
+    noisy = []
+    for seed in range(40):
+        made, rng = simulate(60, FS, seed=seed), np.random.default_rng(seed)
+        strip = faults.pause(Strip(made.ecg.astype(float), FS, made.beats), rng)
+        noisy.append(NOISE in run_stages(strip.ecg, FS)[1]["status"])
+    assert np.mean(noisy) < 0.15
 
 
 @pytest.mark.filterwarnings("ignore:the QRS is")

@@ -23,7 +23,7 @@ from tools.fit.beats.rhythms import (
     two_leads,
     ventricular,
 )
-from tools.fit.beats.spoiling import shake, spoil
+from tools.fit.beats.spoiling import fibrillate, shake, spoil
 
 HOPS = 28
 _LENGTH = HOPS * HOP
@@ -43,6 +43,9 @@ def _ecg(rng: np.random.Generator, patients: dict[str, list[Patient]], length: i
     group = rng.choice(list(GROUPS), p=[share for _, _, share in GROUPS.values()])
     choices = patients[group]
     patient = two_leads(rng, excerpt(rng, choices[rng.integers(len(choices))], length))
+    if rng.random() < 0.07:
+        patient = drawn(rng, widest_s=0.02) if rng.random() < 0.3 else patient
+        return fibrillate(rng, new_rhythm(rng, patient, length, patients, 1.3, (0.07,), 3))
     if rng.random() < 0.18:
         wide = drawn(rng) if rng.random() < 0.45 else ventricular(rng, patients)
         patient = new_rhythm(rng, wide, length, patients, widest=1.3)

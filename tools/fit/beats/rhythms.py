@@ -69,7 +69,7 @@ def _foreign_beats(rng, others, height):
     return [_warped(piece * scale, widening, 1) for piece in pieces[:4]]
 
 
-def new_rhythm(rng, patient, length, others, widest=1.7):
+def new_rhythm(rng, patient, length, others, widest=1.7, pauses=(0, 0, 0.04), shortest_s=0.5):
     """The patient's beats at 30 to 210 a minute, even or not, with ectopy, runs and pauses."""
     pieces = _cut_beats(patient, patient.ectopic != 1)
     if not pieces:
@@ -81,7 +81,7 @@ def new_rhythm(rng, patient, length, others, widest=1.7):
     foreign = _foreign_beats(rng, others, np.ptp(pieces[0], axis=0))
     # The chances of an ectopic beat after a usual one, and after one of its own.
     chances = [(0, 0), (0, 0), (0.1, 0.1), (0.3, 0.2), (0.95, 0), (0.06, 0.8)][rng.integers(6)]
-    pauses, coupling = rng.choice([0, 0, 0.04]), rng.uniform(0.5, 0.95)
+    pauses, coupling = rng.choice(pauses), rng.uniform(0.5, 0.95)
     ecg, beats, ectopic, at = np.zeros((length + 400, 2)), [], [], rng.uniform(0, usual)
     runs, haste = rng.choice([0, 0, 0.12]), rng.uniform(0.35, 0.6)
     is_ectopic = hurried = False
@@ -97,7 +97,7 @@ def new_rhythm(rng, patient, length, others, widest=1.7):
         share *= haste if hurried else 1
         at += max(usual * share * rng.lognormal(0, spread), 62 if is_ectopic or was_ectopic else 50)
         if rng.random() < pauses:
-            resume = min(at + log_uniform(rng, 0.5, 10) * RATE, length)
+            resume = min(at + log_uniform(rng, shortest_s, 15) * RATE, length)
             for blocked in np.arange(at, resume, usual).astype(int) if rng.random() < 0.5 else ():
                 ecg[blocked : blocked + 60] += (
                     pieces[0][:60] * signal.windows.tukey(60, 0.2)[:, None]
@@ -106,9 +106,9 @@ def new_rhythm(rng, patient, length, others, widest=1.7):
     return Patient(ecg[80 : 80 + length], np.array(beats, float), np.array(ectopic))
 
 
-def drawn(rng):
+def drawn(rng, widest_s=0.045):
     """Three smooth beats. Few patients have the widest QRS, which a pulse wave resembles."""
-    beats, width = np.array([1.0, 2.0, 3.0]) * RATE, log_uniform(rng, 0.008, 0.045)
+    beats, width = np.array([1.0, 2.0, 3.0]) * RATE, log_uniform(rng, 0.008, widest_s)
     lag = (np.arange(4 * RATE)[:, None] - beats) / RATE
 
     def wave(at_s, width_s, low, high):

@@ -87,8 +87,9 @@ def spoil(rng, patient):
     if rng.random() < 0.15:
         lag_s = rng.uniform(0.22, 0.36) * min(interval_s, 1.3) ** 0.5
         _add_wave(rng, ecg, beats, height * rng.uniform(0.5, 2.2), lag_s, rng.uniform(0.031, 0.06))
-    if rng.random() < 0.08 and interval_s > 0.55:
-        _add_wave(rng, ecg, beats, height * 0.5, -rng.uniform(0.13, 0.32), rng.uniform(0.015, 0.03))
+    if rng.random() < 0.15 and interval_s > 0.55:
+        size = height * log_uniform(rng, 0.35, 1.2)
+        _add_wave(rng, ecg, beats, size, -rng.uniform(0.13, 0.32), rng.uniform(0.015, 0.035))
     if rng.random() < 0.22:
         ecg += _atrial_waves(rng, length)[:, None] * height * log_uniform(rng, 0.06, 0.6, 2)
     if rng.random() < 0.12:  # a change of posture or of gain
@@ -134,6 +135,16 @@ def spoil(rng, patient):
         kept &= (beats < span.start) | (beats >= span.stop)
         ecg[span] = np.nan
     return Patient(ecg, beats[kept], patient.ectopic[kept])
+
+
+def fibrillate(rng, patient):
+    """Add f-waves and a little noise alone, so that they are all that there is in a pause."""
+    length, height = len(patient.ecg), np.ptp(patient.ecg, axis=0)
+    waves = _atrial_waves(rng, length)
+    waves = np.column_stack([waves, np.roll(waves, rng.integers(-8, 9)) * rng.choice([-1, 1])])
+    ecg = patient.ecg + waves * height * log_uniform(rng, 0.03, 0.35, 2)
+    ecg += rng.normal(size=ecg.shape) * height * log_uniform(rng, 0.002, 0.02)
+    return patient._replace(ecg=ecg[:, : rng.choice([1, 2, 2])])
 
 
 def shake(rng, patient):
