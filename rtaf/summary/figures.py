@@ -30,6 +30,8 @@ _REASONS = (NO_PEAK, INTERFERENCE, UNSURE, NO_AF, NOISE, NO_SIGNAL)
 # Most false episodes are brief. Those of a recording that is mostly without AF give it a frequency
 # only if they last this long together, with each second counted by its probability.
 _LEAST_AF_S = 20.0
+# A published method needs values for this share of the noise around them, or for so many seconds.
+_AMID_NOISE, _ENOUGH_S = 0.1, 30.0
 
 
 class Figures(ABC):
@@ -101,7 +103,7 @@ class Figures(ABC):
     @property
     def frequency(self) -> float:
         """The median of the rows; for a published method, the peak of their mean spectrum."""
-        if self._has_too_little_af():
+        if self._has_too_little_af() or self._is_mostly_noise():
             return math.nan
         if self.totals.spectrum.any() and not self.frequencies.swamped:
             return float(FREQUENCIES[self.totals.spectrum.argmax()])
@@ -149,6 +151,8 @@ class Figures(ABC):
             return ""
         if self.is_too_short:
             return f"too short: {self.duration:.3g} s of signal, and a frequency takes 10 s"
+        if self._is_mostly_noise():
+            return STATUSES[NOISE]
         if self._has_too_little_af():
             return f"too little AF: {self.af_time:.0f} s in all"
         outside, inside = self.totals.statuses
@@ -165,6 +169,11 @@ class Figures(ABC):
         if self.dropped_under:
             return f"no episode of {self.dropped_under:g} s or more"
         return STATUSES[UNSURE if self.unclear_share > 0.5 else reason]
+
+    def _is_mostly_noise(self) -> bool:
+        """A published method withholds no value, so a few amid noise are probably noise too."""
+        windows, noisy = self.totals.windows, self.totals.statuses[:, NOISE].sum()
+        return bool(0 < windows < min(_AMID_NOISE * (windows + noisy), _ENOUGH_S / HOP_S))
 
     def _has_too_little_af(self) -> bool:
         episodes = self.episodes_so_far

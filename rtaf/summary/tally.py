@@ -163,6 +163,8 @@ class Totals:
         self.frequencies = FrequencyTally()
         self.spectrum = np.zeros(len(FREQUENCIES))
         """The sum over the windows that have a frequency."""
+        self.windows = 0
+        """How many those are."""
         self.count = 0
         self.rhythms = np.zeros(UNREAD + 1, int)
         self.statuses = np.zeros((2, len(STATUSES)), int)
@@ -180,6 +182,7 @@ class Totals:
         self.frequencies.add(rows)
         if spectra is not None:
             counted = np.isfinite(rows["frequency"]) & rows["new_window"]
+            self.windows += int(counted.sum())
             self.spectrum += spectra[counted][:, -len(FREQUENCIES) :].sum(0, dtype=float)
         self.count += len(rows)
         self.rhythms += np.bincount(rows["rhythm"], minlength=UNREAD + 1)

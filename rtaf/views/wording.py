@@ -77,8 +77,10 @@ ENDS: dict[str, str] = {
 NOTABLE = 0.05
 """A share of the time or of the values from which something belongs beside the finding."""
 
-# The beats keep step with flutter, so that its waves end up in their template.
-FLUTTER_CAUTION = "flutter waves may be taken out with the QRST, so judge them in the ECG"
+# Where the beats keep step with flutter, its waves end up in their template and are fitted back.
+FLUTTER_CAUTION = (
+    "at a fixed block the residual's flutter waves are a fit, so judge them in the ECG"
+)
 
 # With its rate, and without.
 _INTERFERENCE: dict[str, tuple[str, str]] = {

@@ -135,6 +135,14 @@ def test_the_few_values_that_interference_leaves_make_no_frequency(method, count
     assert (summary.reason, math.isnan(summary.frequency)) == (reason, bool(reason))
 
 
+@pytest.mark.parametrize(
+    ("values", "noisy", "reason"), [(3, 38, "noise"), (8, 38, ""), (30, 900, "")]
+)
+def test_a_published_methods_few_values_amid_noise_make_no_frequency(values, noisy, reason):
+    summary = summarise(["noise"] * noisy + [9.5] * (values + 7), method="issa")
+    assert (summary.reason, math.isnan(summary.frequency)) == (reason, bool(reason))
+
+
 def test_an_empty_summary_is_strict_json():
     figures = json.loads(json.dumps(Summary().as_dict(), allow_nan=False))
     assert figures["frequency"] is figures["heart_rate"] is None
