@@ -175,6 +175,8 @@ def test_nothing_to_measure_is_a_row_with_a_reason_and_a_bad_interval_an_error(p
 def test_the_command_follows_a_measure_through_an_episode(tmp_path, capsys, paroxysm):
     header = write_signal(tmp_path / "in" / "p", paroxysm.ecg, FS, ["II", "V1"])[0]
     (header.parent / "rhythms.csv").write_text("record,rhythm\np,AF\nq,sinus\n")
+    (header.parent / "patients.csv").write_text("id,age,label\n1,63,1\n2,70,0\n")
+    (header.parent / "spans.csv").write_text("start,end\n0,10\n")
     assert main(["measure", str(header.parent), "--episodes", "1:00-3:00", "--every", "60"]) == 0
     rows = list(csv.DictReader(capsys.readouterr().out.splitlines()))
     assert [(row["lead"], row["start"], row["rhythm"]) for row in rows] == [

@@ -39,6 +39,10 @@ _JSON_SAMPLES = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _DOCUMENT = re.compile(r"(?i:readme|licen[cs]e)|(RECORDS|CHANGES|SHA\d+SUMS)\.|cohort\.csv$")
+# A short table with such a column lists patients or spans, even if all its cells are numbers.
+_LABEL_HEADING = re.compile(
+    r"(?i)(^|[,;\t])\W*(age|sex|label|rhythm|outcome|start\W+end)\W*([,;\t]|$)"
+)
 # How rtaf's own tables begin, and the comment on the atrial signal that it extracts.
 _OUTPUT = re.compile(
     r"\A(time,(frequency,fpm|rhythm,af_|kind|duration|note|(atrial|[^,]* residual) \(mV\))"
@@ -152,6 +156,8 @@ def _is_text_recording(path: Path, suffix: str) -> bool:
     samples = sum(_holds_samples(cells) for cells in later)
     headed = lines and any(is_ecg(Channel(name)) for name in re.split(r"[,;|\t]", lines[0])[:50])
     long = len(lines) > _MOST_LABELS or path.stat().st_size > _SNIFFED_BYTES
+    if lines and not headed and _LABEL_HEADING.search(lines[0]) and not long:
+        return False
     if samples > len(later) / 2 or (long and (headed or not lines)):
         return True
     # A table with words in its rows lists labels or patients. Any other CSV is a damaged recording.
