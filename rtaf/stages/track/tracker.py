@@ -149,11 +149,11 @@ def _slow_peak(verdict: Record, flutter_hz: float, last_hz: float) -> int:
 
 @helper
 def _heed(evidence: Floats, verdict: Record) -> None:
-    """Lower the peaks that the screen doubts."""
+    """Lower the peaks that the screen doubts, and the flanks that pooling has raised."""
     for index in range(verdict.count):
         peak = verdict.peaks[index]
         kept = np.float32(ramp(peak.credit, -0.05, _POSSIBLE))
-        for k in range(peak.bin - 4, peak.bin + 5):
+        for k in range(max(peak.bin + 1 - _RIVAL_BINS, 0), min(peak.bin + _RIVAL_BINS, BINS)):
             nearest = True
             for other in range(verdict.count):
                 nearest &= abs(k - verdict.peaks[other].bin) >= abs(k - peak.bin)
