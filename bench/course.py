@@ -1,145 +1,116 @@
-"""A drug's whole course, and the rhythms with a regular ventricle, with no option set.
+"""A drug's whole course, and the rhythms with a regular ventricle, with no option set."""
 
-`python -m bench.course --fitting` takes the patients that the design had in view, in place of those
-that were set aside.
-"""
-
-import sys
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from bench.common import Row, data_folder, print_rows, records
-from bench.frequency import FIRST_FULL, catheter_rate
-from bench.mixtures import FITTING, FS, SCORING, Condition, drug_course, mixtures
-from bench.rhythm import analyze_unseen
-from bench.rhythm_truth import set_aside, strips, without_af
+import rtaf
+from bench.mixtures import FS, Condition, drug_course, lenders, mixtures
+from bench.sections import Table, ratio
+from rtaf.stages.timing import LAG_S, WINDOW_HOPS
 
 _PHASE_S = 120
+CASES = tuple(product((2.7, 3.2, 3.8, 4.3), (2, 3, 4)))
 
 
-def _unseen(patient, ecg):
-    return analyze_unseen(data_folder() / "mitdb" / patient, ecg, FS)
+class Followed(NamedTuple):
+    """How rtaf followed one course."""
+
+    within: tuple[float, float, float]
+    """In AF, its slowing and flutter: the share of the updates within 0.25 Hz."""
+    wrong: float
+    """In flutter, the share 1 Hz off."""
+    named: float
+    """The share of the flutter that is called so."""
+    renamed_s: float
+    """How far from its start it is first called so."""
+    announced_s: float
+    """After the stop, until the episode is closed."""
+    lingering: float
+    """From 20 s after the stop, the share with a value..."""
+    denied: float
+    """...and with `no AF`."""
 
 
-def course_rows(patients, millivolts=0.1):
-    errors, after, named = ([], [], []), [], []
-    for patient, hertz, ratio in product(patients, (2.7, 3.2, 3.8, 4.3), (2, 3, 4)):
-        course = drug_course(patient, hertz, ratio, millivolts, _PHASE_S)
-        updates = _unseen(patient, course.ecg).updates[FIRST_FULL:]
-        phases = np.ceil(updates["time"] / _PHASE_S) - 1
-        for phase, found in enumerate(errors):
-            own = updates[phases == phase]
-            # While a window holds two rhythms, the rate of either is right.
-            truths = (
-                course.truth(own["time"]),
-                *course.frequency[
-                    np.outer([1, 1], own["time"] * FS).astype(int) - [[1], [10 * FS]]
-                ],
-            )
-            found.append(np.abs(own["frequency"] - truths).min(axis=0))
-        named.append(updates["rhythm"][phases == 2] == "flutter")
-        after.append(np.isfinite(updates["frequency"][updates["time"] >= 3 * _PHASE_S + 20]))
-    for name, found in zip(("AF", "slowing", "flutter"), map(np.concatenate, errors), strict=True):
-        words = f"{np.mean(found <= 0.25):.0%} within 0.25 Hz, {np.mean(found > 1):.1%} off by 1 Hz"
-        yield Row(f"A course into {1000 * millivolts:.0f} uV flutter: {name}", words)
-    yield Row("Its flutter called flutter", f"{np.mean(np.concatenate(named)):.0%}")
-    yield Row(
-        "Updates with a value from 20 s after it stops", f"{np.mean(np.concatenate(after)):.2%}"
+def followed(patient, hertz, block, millivolts=0.1) -> Followed:
+    course = drug_course(patient, hertz, block, millivolts, _PHASE_S)
+    updates = rtaf.analyze(course.ecg, FS).updates[WINDOW_HOPS - 1 :]
+    times, errors = updates["time"], []
+    phases = np.ceil(times / _PHASE_S) - 1
+    for phase in range(3):
+        own = updates[phases == phase]
+        # While a window holds two rhythms, the rate of either is right.
+        edges = np.outer([1, 1], own["time"] * FS).astype(int) - [[1], [10 * FS]]
+        truths = (course.truth(own["time"]), *course.frequency[edges])
+        errors.append(np.abs(own["frequency"] - truths).min(axis=0))
+    flutter, after = updates["rhythm"] == "flutter", updates[times >= 3 * _PHASE_S + 20]
+    closed = times[(phases == 3) & ~updates["af"]].min(initial=np.inf)
+    return Followed(
+        tuple(np.mean(found <= 0.25) for found in errors),
+        np.mean(errors[2] > 1),
+        flutter[phases == 2].mean(),
+        abs(times[flutter].min(initial=np.inf) - 2 * _PHASE_S),
+        closed + LAG_S - 3 * _PHASE_S,
+        np.isfinite(after["frequency"]).mean(),
+        np.mean(after["status"] == "no AF"),
     )
 
 
-def paced_rows(patients):
-    for microvolts in (40, 15, 0):
-        updates, errors = [], []
-        for rate, patient in product((60, 80, 100, 120), patients):
-            paced = Condition(microvolts / 1000, heart_rate=rate, regular=True)
-            for mixture in mixtures(paced, patients=(patient,), repeats=1):
-                updates.append(_unseen(patient, mixture.ecg).updates[FIRST_FULL:])
-                errors.append(np.abs(updates[-1]["frequency"] - mixture.truth(updates[-1]["time"])))
-        updates, errors = np.concatenate(updates), np.concatenate(errors)
-        yield Row(
-            f"A regular ventricle at 60 to 120 bpm, no P waves, {microvolts} uV f-waves",
-            f"{np.isfinite(errors).mean():.1%} with a value, "
-            f"{np.mean(errors > 1):.1%} off by 1 Hz, "
-            f"{np.mean(updates['status'] == 'no AF'):.0%} `no AF`",
-        )
-
-
-def silence_rows():
-    groups = {
-        name: without_af(name)
-        for name in ("mitdb", "cpsc2021", "qtdb", "svdb", "afpdb_paf", "mimic_perform")
-    }
-    groups["mitdb 102 and 107, paced"] = [data_folder() / "mitdb" / name for name in ("102", "107")]
-    for name, group in groups.items():
-        found = [analyze_unseen(record).updates[FIRST_FULL:] for record in group]
-        given = [np.isfinite(updates["frequency"]).mean() for updates in found]
-        unclear = np.mean([np.mean(u["rhythm"][u["analysable"]] == "unclear") for u in found])
-        worst = f"at worst {max(given):.1%} ({group[np.argmax(given)].name})"
-        yield Row(
-            f"Without AF: {name}, {len(group)} records",
-            f"{np.mean(given):.2%} with a value, {worst}; {unclear:.1%} unclear",
-        )
-
-
-def catheter_row():
-    results = {record: analyze_unseen(record) for record in records("iafdb")}
-    right = [
-        r.af_burden > 0.8 and abs(r.frequency - catheter_rate(path)) < 1
-        for path, r in results.items()
-    ]
-    flutter = [r.flutter_burden > 0.5 for path, r in results.items() if path.name[3] in "57"]
-    return Row(
-        "iafdb: burden over 0.8, and within 1 Hz of the catheter",
-        f"{sum(right)} of {len(right)}; {sum(flutter)} of its {len(flutter)} in flutter called so",
+def _course_cells(runs):
+    found = Followed(*map(np.array, zip(*runs, strict=True)))
+    return (
+        f"{found.within[:, :2].mean():.1%}",
+        f"{found.within[:, 2].mean():.1%}",
+        f"{found.wrong.mean():.1%}",
+        f"{found.named.mean():.0%}",
+        f"{np.mean(found.renamed_s <= 30):.0%}",
+        f"{np.median(found.announced_s):.0f} s",
+        f"{found.lingering.mean():.1%}",
+        f"{found.denied.mean():.1%}",
     )
 
 
-def strip_rows():
-    labelled = strips("chapman") | strips("ptbxl") | strips("ludb")
-    results = {record: analyze_unseen(record) for record in labelled}
+def paced(side, microvolts):
+    """The updates under a regular ventricle at 60 to 120 bpm with no P waves, and their errors."""
+    updates, errors = [], []
+    for rate in (60, 80, 100, 120):
+        condition = Condition(microvolts / 1000, heart_rate=rate, regular=True)
+        for mixture in mixtures(condition, patients=lenders(side), repeats=2):
+            updates.append(rtaf.analyze(mixture.ecg, FS).updates[WINDOW_HOPS - 1 :])
+            errors.append(np.abs(updates[-1]["frequency"] - mixture.truth(updates[-1]["time"])))
+    return np.concatenate(updates), np.concatenate(errors)
 
-    def count(wanted, measure):
-        chosen = [record for record, rhythm in labelled.items() if wanted(record, rhythm)]
-        hits = np.array([measure(results[record]) for record in chosen])
-        aside = np.array([set_aside(record) for record in chosen])
-        return (
-            f"{hits.sum()} of {len(hits)}; of those set aside, {hits[aside].sum()} of {aside.sum()}"
-        )
 
-    kinds = {
-        "flutter": lambda rhythm: "flutter" in rhythm,
-        "AF": lambda rhythm: rhythm == "AF",
-        "other": lambda rhythm: rhythm not in ("AF", "paced") and "flutter" not in rhythm,
-        "paced (ptbxl, atria not labelled)": lambda rhythm: rhythm == "paced",
+def _paced_cells(updates, errors):
+    shares = np.isfinite(errors), errors > 1, updates["status"] == "no AF"
+    return (f"{np.mean(one):.1%}" for one in shares)
+
+
+def validation(side):
+    names = (
+        "AF and its slowing: updates within 0.25 Hz",
+        "Flutter: updates within 0.25 Hz",
+        "Flutter: updates 1 Hz off",
+        "Flutter: updates called flutter",
+        "Courses first called flutter within 30 s of its start",
+        "The end is announced after (median)",
+        "From 20 s after the end: updates with a value",
+        "From 20 s after the end: updates with `no AF`",
+    )
+    runs = {
+        size: [[followed(one, *case, size / 1000) for case in CASES] for one in lenders(side)]
+        for size in (100, 60)
     }
-    for name, is_kind in kinds.items():
-        for measure, holds in (
-            ("called AF or flutter", lambda result: result.af_burden >= 0.5),
-            ("with a frequency", lambda result: np.isfinite(result.frequency)),
-        ):
-            yield Row(
-                f"10 s 12-lead {name} strips {measure}", count(lambda _, r, k=is_kind: k(r), holds)
-            )
-    for name, other in (("AF and flutter", False), ("other", True)):
-        found = count(
-            lambda p, r, o=other: p.parent.name == "ludb" and (r == "sinus") == o,
-            lambda result: result.af_burden >= 0.5,
-        )
-        yield Row(f"ludb's {name} strips called AF or flutter", found)
-
-
-def rows(patients=SCORING):
-    return [
-        *course_rows(patients),
-        *course_rows(patients, 0.06),
-        *paced_rows(patients),
-        catheter_row(),
-        *strip_rows(),
-        *silence_rows(),
+    columns = (_course_cells([run for own in found for run in own]) for found in runs.values())
+    header = ("Measure", *(f"Flutter of {size} µV" for size in runs))
+    yield Table("course", header, list(zip(names, *columns, strict=True)))
+    for size, found in runs.items():
+        counts = [(sum(run.within[2] for run in own), len(own)) for own in found]
+        name = f"Modelled flutter of {size} µV after AF: updates within 0.25 Hz"
+        yield ratio(name, counts, "{:.0%}", f"Beats of {len(found)} patients of mitdb")
+    rows = [
+        (f"{size} µV" if size else "None", *_paced_cells(*paced(side, size)))
+        for size in (40, 15, 0)
     ]
-
-
-if __name__ == "__main__":
-    print_rows(rows(FITTING if "--fitting" in sys.argv else SCORING))
+    yield Table("regular", ("f-waves", "Updates with a value", "1 Hz off", "`no AF`"), rows)

@@ -1,146 +1,98 @@
 """Real recordings with interference added, against the same recordings without it.
 
-The patients are those that were set aside; `python -m bench.interference --fitting` takes others.
+Where the weights' folder holds a fit that left a family out (`tools.fit --leave-out`), that family
+is scored with it too.
 """
 
-import sys
+import os
 from functools import cache
+from unittest import mock
 
 import numpy as np
-import scipy.io
-import scipy.signal
 
 import rtaf
-from bench.common import data_folder, print_table, records
-from bench.frequency import FIRST_FULL
-from bench.rhythm import analyze_unseen
-from bench.rhythm_truth import set_aside, without_af
+from bench import artefacts
+from bench.rhythm_truth import without_af
+from bench.sections import Table, ratio
+from bench.split import patient
+from rtaf.models import weights
+from rtaf.stages.timing import WINDOW_HOPS
 
-_SECONDS = 120
-
-
-def _drifting(times, hertz, by, period_s, rng):
-    """The phase of a rate that swings by up to `by` Hz."""
-    swing = sum(np.sin(2 * np.pi * times / period_s * n + rng.uniform(0, 7)) for n in (1, 2.7)) / 2
-    return 2 * np.pi * np.cumsum(hertz + by * swing) * times[1] + rng.uniform(0, 7)
-
-
-def mains(times, rng):
-    """The harmonic of 50 or 60 Hz that the recorder's rate folds into the band."""
-    fs = round(1 / times[1])
-    base, order = {125: (60, 2), 128: ((60, 2), (50, 5))[rng.integers(2)], 256: (50, 5)}[fs]
-    return np.sin(order * _drifting(times, base, 0.03, 90, rng))
-
-
-def railway(times, rng):
-    return np.sin(_drifting(times, 16.7, 0.04, 60, rng))
-
-
-def steady_line(times, rng):
-    return np.sin(_drifting(times, rng.uniform(4, 10), 0, 1, rng))
-
-
-def walking(times, rng):
-    phase = _drifting(times, rng.uniform(1.5, 2.2), rng.choice([0, 0.05]), 30, rng)
-    return sum(size * np.sin(n * phase + n) for n, size in enumerate((1, 0.45, 0.25, 0.1), 1))
-
-
-def tremor(times, rng):
-    return np.sin(_drifting(times, rng.uniform(4, 7), rng.choice([0, 0.15]), 15, rng))
-
-
-def tremor_in_bursts(times, rng):
-    swell = np.sin(2 * np.pi * times / rng.uniform(10, 40) + rng.uniform(0, 7))
-    return tremor(times, rng) * np.clip(5 * swell, 0, 1)
+_SINUS_S = 240
 
 
 @cache
-def _motion_at(fs):
-    return scipy.signal.resample_poly(
-        scipy.io.loadmat(data_folder() / "nstdb/EM.mat")["EM"], fs, 360
+def _read(record):
+    source = rtaf.open_source(record, duration=_SINUS_S)
+    return np.nan_to_num(source.read()), source.info.fs
+
+
+def _runs(family, records, side, repeats):
+    """Each record's ECG without the interference and with it, and their rate."""
+    for index, record in enumerate(records):
+        for repeat in range(repeats):
+            rng = np.random.default_rng([index, repeat, artefacts.FAMILIES.index(family)])
+            ecg, added = artefacts.interfered(*_read(record), family, artefacts.USUAL, side, rng)
+            yield ecg, ecg + added.added, added.fs
+
+
+def false_time(family, side, repeats=2):
+    """For each run in sinus rhythm, the share of its time that is called AF or flutter."""
+    found = without_af(side, "mitdb", "qtdb", "afpdb_test", "svdb_more")
+    records = list({patient(record): record for record in found}.values())
+    return [
+        rtaf.analyze(spoilt, fs).af_burden
+        for _, spoilt, fs in _runs(family, records, side, repeats)
+    ]
+
+
+def errors(family, side, repeats=3):
+    """For each run in AF, of the updates that have a value without the interference: how many
+    there are, how many stay within 0.4 Hz, and how many are confidently 1 Hz off."""
+    counts = []
+    for *both, fs in _runs(family, side.records("aftdb"), side, repeats):
+        clean, spoilt = (rtaf.analyze(ecg, fs).updates[WINDOW_HOPS - 1 :] for ecg in both)
+        off = np.abs(spoilt["frequency"] - clean["frequency"])
+        wrong = (off > 1) & (spoilt["confidence"] >= 0.5)
+        counts.append((np.isfinite(clean["frequency"]).sum(), np.sum(off <= 0.4), wrong.sum()))
+    return np.array(counts)
+
+
+def _cells(false, counts):
+    known, kept, wrong = counts.sum(axis=0)
+    return f"{np.mean(false):.1%}", f"{wrong / known:.1%}", f"{kept / known:.0%}"
+
+
+def validation(side):
+    rows, unseen = [], []
+    for family in artefacts.FAMILIES:
+        figures = false_time(family, side), errors(family, side)
+        cells = _cells(*figures)
+        if (folder := weights.folder() / f"without-{family}").is_dir():
+            with mock.patch.dict(os.environ, {weights.FOLDER_VARIABLE: str(folder)}):
+                unseen.append((false_time(family, side), errors(family, side)))
+            cells = [
+                f"{one} ({other})" for one, other in zip(cells, _cells(*unseen[-1]), strict=True)
+            ]
+        rows.append((family.capitalize(), *cells))
+    header = (
+        "Sinus rhythm called AF or flutter",
+        "AF: confident and 1 Hz off",
+        "AF: within 0.4 Hz",
     )
-
-
-def electrode_motion(times, rng):
-    record = _motion_at(round(1 / times[1]))
-    noise = record[rng.integers(len(record) - len(times)) :][: len(times), rng.integers(2)]
-    return (noise - noise.mean()) / noise.std()
-
-
-# The sizes in mV, and the recorders' rates.
-KINDS = {
-    mains: ((0.01, 0.03, 0.1), (125, 128, 256)),
-    railway: ((0.03, 0.1, 0.3), (128, 250)),
-    steady_line: ((0.01, 0.03, 0.1), (128, 250)),
-    walking: ((0.1, 0.2, 0.4), (128, 250)),
-    tremor: ((0.03, 0.05, 0.15), (128, 250)),
-    tremor_in_bursts: ((0.03, 0.05, 0.15), (128, 250)),
-    electrode_motion: ((0.05, 0.1, 0.2), (128, 250)),
-}
-
-
-@cache
-def _clean(record, fs):
-    source = rtaf.open_source(record, duration=_SECONDS)
-    ecg = np.nan_to_num(source.read())
-    ecg = scipy.signal.resample_poly(ecg, fs, round(source.info.fs), padtype="line")
-    return ecg, analyze_unseen(record, ecg, fs)
-
-
-def patients(aside):
-    """Records of AF with a frequency on most updates, and records of sinus rhythm."""
-    mimic = [record for record in records("mimic_perform") if "non" not in record.name]
-    af = [r for r in (*records("aftdb"), *mimic) if set_aside(r) == aside]
-    af = [r for r in af if np.isfinite(_clean(r, 128)[1].updates["frequency"]).mean() > 0.6]
-    sinus = [r for name in ("mitdb", "qtdb", "mimic_perform") for r in without_af(name)]
-    return af[:30], [record for record in sinus if set_aside(record) == aside][:20]
-
-
-def _pairs(kind, group):
-    """For each record and size, the results without the interference and with it."""
-    sizes, rates = KINDS[kind]
-    for index, record in enumerate(group):
-        for step, size in enumerate(sizes):
-            rng, fs = np.random.default_rng([index, step]), rates[(index + step) % len(rates)]
-            ecg, clean = _clean(record, fs)
-            gains = rng.permutation([1, 0.6][: ecg.shape[1]])
-            added = np.outer(size * kind(np.arange(len(ecg)) / fs, rng), gains)
-            yield clean, analyze_unseen(record, ecg + added, fs)
-
-
-def _updates(pairs):
-    return (
-        np.concatenate([r.updates[FIRST_FULL:] for r in side]) for side in zip(*pairs, strict=True)
-    )
-
-
-def figures(kind, af, sinus):
-    pairs = list(_pairs(kind, af))
-    clean, spoilt = _updates(pairs)
-    known = np.isfinite(clean["frequency"])
-    errors = np.abs(spoilt["frequency"] - clean["frequency"])[known]
-    quiet, moved = _updates(_pairs(kind, sinus))
-    return (
-        np.mean(errors <= 0.4),
-        np.mean((errors > 1) & (spoilt["confidence"][known] >= 0.5)),
-        np.mean(spoilt["status"][clean["af"]] == "no AF"),
-        np.mean(np.isfinite(moved["frequency"][~quiet["af"]])),
-        np.mean([abs(one.frequency - other.frequency) > 0.5 for one, other in pairs]),
-    )
-
-
-def print_figures(aside=True):
-    af, sinus = patients(aside)
-    print(f"{len(af)} records of AF and {len(sinus)} of sinus rhythm, each at three sizes.\n")
-    header = ("Within 0.4 Hz", "Confidently off by 1 Hz", "`no AF` in AF", "Values in sinus rhythm")
-    print_table(
-        ("Interference", *header, "Recordings off by 0.5 Hz"),
-        (
-            (kind.__name__.replace("_", " "), *(f"{one:.1%}" for one in figures(kind, af, sinus)))
-            for kind in KINDS
-        ),
-    )
-
-
-if __name__ == "__main__":
-    print_figures("--fitting" not in sys.argv)
+    yield Table("families", ("Interference", *header), rows)
+    if unseen:
+        # A row for each patient, over the families and the repeats.
+        false = np.mean([one for one, _ in unseen], axis=0).reshape(-1, 2).mean(axis=1)
+        counts = np.sum([one for _, one in unseen], axis=0).reshape(-1, 3, 3).sum(axis=1)
+        name = "Interference of a kind not fitted to"
+        yield ratio(
+            f"{name}: sinus rhythm called AF or flutter",
+            [(share, 1) for share in false],
+            "{:.1%}",
+            f"{len(false)} patients without AF",
+        )
+        where = f"{len(counts)} patients of aftdb"
+        yield ratio(
+            f"{name}: updates in AF confidently 1 Hz off", counts[:, [2, 0]], "{:.1%}", where
+        )

@@ -1,229 +1,202 @@
-"""How well the rhythm gate finds AF, beside a plain detector of uneven intervals.
+"""How often AF is reported where there is none, and how much of it is found."""
 
-Each record is scored with weights that were fitted without its patient: tools/fit_rhythm.py leaves
-those in `rhythm_folds.npz`. `python -m bench.rhythm --records` also lists the long records.
-"""
-
-import sys
-from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
-from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-import scipy.ndimage
 
 import rtaf
-from bench.common import Row, print_rows, print_table, records
-from bench.rhythm_truth import AF, OTHER, Truth, fold_of, read_truth, set_aside, strips
-from rtaf.kernels import network
-from rtaf.stages.buffers import BEAT_ROWS, HOP_ROWS, Buffers
-from rtaf.stages.rhythm import RhythmGate, gate
-from rtaf.stages.timing import BATCH_HOPS, BEATS_AHEAD, HOP, HOP_S, LAG_S, RATE
+from bench.artefacts import real_noise
+from bench.rhythm_truth import FIBRILLATING, read_truth, strips, without_af
+from bench.sections import Headline, Table, by_patient, ratio, scored
+from bench.split import patient
+from rtaf.stages.rhythm import episodes
 
-FOLDS_FILE = Path(__file__).with_name("rhythm_folds.npz")
-INTERVAL_FOLDS, WAVEFORM_FOLDS = 2, 5
-
-_GRID_S = 0.25
-# An onset is scored if the rhythm holds this long on both sides of it.
-_STEADY_S = 30
+HOLTERS = ("afpdb_test", "afpdb_paf", "svdb_more", "qtdb", "mitdb", "cpsc2021")
+RESTING = ("chapman", "chapman_more", "ptbxl", "ptbxl_100hz", "ludb")
+_SHORTEST_S = 30
 _CINC_AF_SHARE = 0.09
 
-
-class Found(NamedTuple):
-    """A detector's episodes, and when each became known. The engine's also has its `updates`."""
-
-    starts: np.ndarray
-    ends: np.ndarray
-    announced: np.ndarray
-
-    def covers(self, times):
-        return np.searchsorted(self.starts, times, "right") > np.searchsorted(self.ends, times)
+analysed = cache(rtaf.analyze)
 
 
-@cache
-def _folds():
-    with np.load(FOLDS_FILE) as stored:
-        return dict(stored)
-
-
-def held_out(record: Path):
-    """A context in which every new gate has weights that never saw this record's patient."""
-    if record.parent.name == "afdb":
-        weights = _folds()["intervals"][[fold_of(record, INTERVAL_FOLDS)]]
-        return mock.patch.object(gate, "load_weights", lambda: weights)
-    layers = tuple(_folds()[name][fold_of(record, WAVEFORM_FOLDS)] for name in network.LAYERS)
-    return mock.patch.object(gate, "load", lambda _: layers)
-
-
-def analyze_unseen(record: Path, ecg=None, fs=None, **options) -> rtaf.Result:
-    """The record, or an ECG that was made from it, with the weights that hold its patient out."""
-    with held_out(record):
-        return rtaf.analyze(record if ecg is None else ecg, fs, **options)
-
-
-def _episodes_of(result: rtaf.Result) -> Found:
-    opened = np.diff(result.updates["af"].astype(int), prepend=0) > 0
-    announced = np.append(result.updates["time"][opened] + LAG_S, result.duration)
-    return Found(result.episodes["start"], result.episodes["end"], announced)
-
-
-def from_beat_times(times: np.ndarray) -> Found:
-    """The gate with no waveform and no beat shapes."""
-    buffers = Buffers(1)
-    buffers.hops["analysable"] = True
-    rhythm = RhythmGate(buffers, assume_af=False)
-    hops = np.arange(int(times[-1] / HOP_S / BATCH_HOPS + 1) * BATCH_HOPS)
-    counts = np.searchsorted(times * RATE, (hops + 1) * HOP + BEATS_AHEAD)
-    af, changed, done = np.zeros(len(hops), int), np.zeros(len(hops)), 0
-    for first in hops[::BATCH_HOPS].tolist():
-        batch = slice(first, first + BATCH_HOPS)
-        table = buffers.hops[first % HOP_ROWS :][:BATCH_HOPS]
-        new = np.arange(done, done := counts[batch][-1])
-        buffers.beats["position"][new % BEAT_ROWS] = times[new] * RATE
-        table["beat_count"] = counts[batch]
-        rhythm.run(batch.start, batch.stop)
-        af[batch], changed[batch] = table["af"], table["af_changed"] / RATE
-    steps = np.diff(af, prepend=0)
-    return Found(changed[steps > 0], changed[steps < 0], (hops[steps > 0] + 1) * HOP_S + LAG_S)
-
-
-def plain_detector(times: np.ndarray) -> Found:
-    """AF wherever the median step from one interval to the next, over 41 beats, is above 8%."""
-    steps = np.abs(np.diff(np.log(np.diff(times) + 1e-3)))
-    uneven = scipy.ndimage.median_filter(steps, 41, mode="reflect") > 0.08
-    edges = np.diff(uneven.astype(int), prepend=0, append=0)
-    starts, ends = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
-    return Found(times[starts], times[ends], times.take(starts + 22, mode="clip"))
-
-
-def _seconds(found: Found, truth: Truth) -> np.ndarray:
-    """Time in AF found, in AF missed, falsely called AF, and rightly not called."""
-    times = np.arange(truth.beats[0], truth.beats[-1], _GRID_S)
-    labels, called = truth.labels(times), found.covers(times)
-    cells = [(labels == label) & side for label in (AF, OTHER) for side in (called, ~called)]
-    return _GRID_S * np.sum(cells, axis=1)
-
-
-def _onsets(found: Found, truth: Truth) -> Iterator[tuple[float, float]]:
-    """For each clear onset, the dating error and the delay; infinite if it was missed."""
-    around = np.arange(0.5, _STEADY_S)
-    for onset in truth.changes[truth.changes > _STEADY_S]:
-        before, after = truth.labels(onset - around), truth.labels(onset + around)
-        if (before == OTHER).all() and (after == AF).all():
-            episode = np.searchsorted(found.ends, onset + _STEADY_S / 2)
-            if episode < len(found.starts) and found.starts[episode] < onset + _STEADY_S:
-                yield found.starts[episode] - onset, found.announced[episode] - onset
-            else:
-                yield np.inf, np.inf
-
-
-def _shares(seconds) -> tuple[float, float, float]:
-    """Sensitivity, positive predictivity and specificity, in percent."""
-    hit, missed, false, clear = np.sum(seconds, axis=0)
-    return 100 * hit / (hit + missed), 100 * hit / (hit + false), 100 * clear / (clear + false)
-
-
-def _onset_rows(name, ours, plain) -> Iterator[Row]:
-    def error(onsets):
-        middle, high = np.quantile(np.abs(onsets)[:, 0], [0.5, 0.9], method="nearest")
-        return f"{middle:.1f} s, {high:.1f} s"
-
-    def delay(onsets):
-        delays = np.array(onsets)[:, 1]
-        return f"{np.median(delays):.0f} s, {np.mean(delays <= 30):.0%}"
-
-    name = f"{len(ours)} onsets, {name}"
-    yield Row(f"{name}: dating error (median, 90th centile)", error(ours), error(plain))
-    yield Row(f"{name}: median delay, share announced in 30 s", delay(ours), delay(plain))
-
-
-def holter_rows(listing=None) -> Iterator[Row]:
-    seconds, onsets, false_updates = ([], []), ([], []), []
-    for record in [*records("mitdb"), *records("cpsc2021")]:
-        result, truth = analyze_unseen(record), read_truth(record)
-        both = _episodes_of(result), plain_detector(result.beats["time"])
-        for found, its_seconds, its_onsets in zip(both, seconds, onsets, strict=True):
-            its_seconds.append(_seconds(found, truth))
-            its_onsets += _onsets(found, truth)
-        if record.parent.name == "mitdb" and not truth.has_af_or_flutter:
-            updates = result.updates
-            given = np.isfinite(updates["frequency"])
-            false_updates.append([given.mean(), both[1].covers(updates["time"]).mean()])
-        if listing is not None:
-            listing.append((record.name, *seconds[0][-1].round().astype(int)))
-    ours, plain = (_shares(each)[:2] for each in seconds)
-    yield Row(
-        "AF time, mitdb and cpsc2021: Se, PPV",
-        *("{:.1f}%, {:.1f}%".format(*each) for each in (ours, plain)),
-        "95%, 85%",
-        ours[0] >= 95 and ours[1] >= 85,
+def false_score(results):
+    """Of the episodes of 30 s or more in recordings without AF."""
+    return by_patient(
+        {r: rtaf.score(one, [], min_episode=_SHORTEST_S) for r, one in results.items()}
     )
-    ours, plain = np.mean(false_updates, axis=0)
-    measure = "Updates with a frequency, mitdb records without AF"
-    yield Row(measure, f"{ours:.2%}", f"{plain:.2%}", "at most 1%", ours <= 0.01)
-    yield from _onset_rows("mitdb and cpsc2021", *onsets)
 
 
-def interval_rows(listing=None) -> Iterator[Row]:
-    seconds, onsets = ([], []), ([], [])
-    for record in records("afdb"):
-        truth = read_truth(record)
-        with held_out(record):
-            both = from_beat_times(truth.beats), plain_detector(truth.beats)
-        for found, its_seconds, its_onsets in zip(both, seconds, onsets, strict=True):
-            its_seconds.append(_seconds(found, truth))
-            its_onsets += _onsets(found, truth)
-        if listing is not None:
-            listing.append((record.name, *seconds[0][-1].round().astype(int)))
-    ours, plain = (_shares(each)[::2] for each in seconds)
-    yield Row(
-        "AF from beat times alone, afdb: Se, Sp",
-        *("{:.1f}%, {:.1f}%".format(*each) for each in (ours, plain)),
-        "96%, 98%",
-        ours[0] >= 96 and ours[1] >= 98,
+def _mean(results, figure):
+    return np.average([figure(one) for one in results], weights=[one.duration for one in results])
+
+
+def _silence(name, results):
+    score, found = false_score(results), list(results.values())
+    return (
+        f"{name}: {len(found)} records, {score.scored_time / 3600:.0f} h",
+        f"{score.false_episodes_per_day:.1f} ({score.false_episodes})",
+        f"{_mean(found, lambda one: one.af_burden):.2%}",
+        f"{_mean(found, lambda one: one.unclear_share):.1%}",
+        sum(np.isfinite(one.frequency) for one in found),
     )
-    yield from _onset_rows("afdb", *onsets)
 
 
-def _burdens(paths) -> np.ndarray:
-    """(records, 2): by the gate and by the plain detector."""
-    burdens = []
-    for path in paths:
-        result = analyze_unseen(path)
-        times = result.beats["time"]
-        plain = plain_detector(times).covers(times).mean() if len(times) > 3 else 0
-        burdens.append((result.af_burden, plain))
-    return np.array(burdens)
+def _without_af(side):
+    results = {record: analysed(record) for record in without_af(side, *HOLTERS)}
+    groups = {
+        "Holters": results,
+        "Of those, afpdb_test": {
+            r: one for r, one in results.items() if r.parent.name == HOLTERS[0]
+        },
+        "Ventricular arrhythmia (vfdb)": {r: analysed(r) for r in without_af(side, "vfdb")},
+    }
+    header = ("False episodes of 30 s or more a day (count)", "Time called AF or flutter")
+    header = ("Without AF", *header, "Time unclear", "Records given a frequency")
+    yield Table("without-af", header, [_silence(*group) for group in groups.items()])
+    score = false_score(results)
+    where = (
+        f"{len(set(map(patient, results)))} patients without AF, {score.scored_time / 3600:.0f} h"
+    )
+    yield scored(
+        "False episodes of 30 s or more a day", score, "false_episodes_per_day", "{:.1f}", where
+    )
 
 
-def strip_rows() -> Iterator[Row]:
-    labelled = strips("cinc2017")
-    called, is_af = _burdens(labelled) >= 0.5, np.array(list(labelled.values())) == "AF"
-    aside = np.array([set_aside(record) for record in labelled])
-    for name, chosen in (("in view", ~aside), ("set aside", aside)):
-        found, false = (called[chosen & side].mean(axis=0) for side in (is_af, ~is_af))
-        f1 = 2 * found / (1 + found + false * (1 - _CINC_AF_SHARE) / _CINC_AF_SHARE)
-        yield Row(
-            f"{chosen.sum()} cinc2017 strips {name}, weighted to 9% AF: F1 (Se, Sp)",
-            *(f"{f1[i]:.2f} ({found[i]:.1%}, {1 - false[i]:.1%})" for i in range(2)),
-            "0.80",
-            f1[0] >= 0.8,
+def _in_af(side):
+    """Records with AF, each with its reference."""
+    labelled = [
+        r for r in side.records("mitdb", "cpsc2021", "vfdb") if read_truth(r).has_af_or_flutter
+    ]
+    return dict.fromkeys(labelled, "atr") | {r: [(0, np.inf)] for r in side.records("aftdb")}
+
+
+def _found(side, analyse=analysed):
+    return by_patient({r: rtaf.score(analyse(r), truth) for r, truth in _in_af(side).items()})
+
+
+def _trade(side):
+    for opening in (0.8, 0.9, episodes.OPENING, 0.99):
+        with mock.patch.object(episodes, "OPENING", opening):
+            false = false_score({r: rtaf.analyze(r) for r in without_af(side, *HOLTERS)})
+            found = _found(side, rtaf.analyze)
+        name = f"{opening}" + " (rtaf's)" * (opening == episodes.OPENING)
+        shares = (
+            f"{share:.1%}" for share in (found.duration_sensitivity, found.episode_sensitivity)
         )
-    burdens = _burdens(records("aftdb")).T
-    yield Row(
-        "aftdb, all AF: mean burden, records above 90%",
-        *(f"{each.mean():.1%}, {np.sum(each > 0.9)} of {len(each)}" for each in burdens),
+        yield (name, f"{false.false_episodes_per_day:.1f}", *shares)
+
+
+def calibration(side):
+    """The calibration error over ten bins, and the Brier score, of the judged updates."""
+    pairs = []
+    for record, truth in (dict.fromkeys(without_af(side, *HOLTERS)) | _in_af(side)).items():
+        updates = analysed(record).updates
+        af = np.full(len(updates), bool(truth))
+        if truth == "atr":
+            af = np.isin(read_truth(record).rhythm_at(updates["time"]), FIBRILLATING)
+        pairs.append(np.column_stack([updates["af_probability"], af]))
+    chances, af = (pairs := np.vstack(pairs))[np.isfinite(pairs[:, 0])].T
+    error = np.abs(np.bincount((chances * 9.999).astype(int), chances - af)).sum() / len(af)
+    return error, np.mean((chances - af) ** 2)
+
+
+def handheld_f1(side, every=1):
+    """With the sensitivity and the specificity."""
+    labelled = list(strips(side, "cinc2017").items())[::every]
+    called = np.array([rtaf.analyze(record).af_burden >= 0.5 for record, _ in labelled])
+    is_af = np.array([rhythm == "AF" for _, rhythm in labelled])
+    found, false = called[is_af].mean(), called[~is_af].mean()
+    return 2 * found / (1 + found + false * (1 - _CINC_AF_SHARE) / _CINC_AF_SHARE), found, 1 - false
+
+
+def resting(side, wanted):
+    labelled = strips(side, *RESTING)
+    return [record for record, rhythm in labelled.items() if wanted(rhythm)]
+
+
+def _resting_rows(side):
+    kinds = {
+        "AF": lambda rhythm: rhythm == "AF",
+        "Flutter": lambda rhythm: "flutter" in rhythm,
+        "Neither": lambda rhythm: rhythm not in ("AF", "paced") and "flutter" not in rhythm,
+    }
+    for name, wanted in kinds.items():
+        found = [analysed(record) for record in resting(side, wanted)]
+        flutter = sum(one.flutter_burden >= 0.5 for one in found)
+        af = sum(one.af_burden >= 0.5 for one in found) - flutter
+        yield name, len(found), af, flutter, sum(np.isfinite(one.frequency) for one in found)
+
+
+def tachycardia_called(side):
+    """Whether sinus rhythm of 115 to 170 bpm is called AF or flutter, on II, on V1 and on both."""
+    for record in resting(side, lambda rhythm: rhythm == "sinus tachycardia"):
+        if 115 <= 60 / np.median(np.diff(analysed(record).beats["time"])) <= 170:
+            for leads in ([1], [6], [1, 6]):
+                yield rtaf.analyze(record, leads=leads).af_burden >= 0.5
+
+
+def even_beats_denied(side, every=1):
+    """Real sinus beats, cut to one length and joined: the share of updates that say `no AF`."""
+    rng = np.random.default_rng(0)
+    for record in resting(side, lambda rhythm: rhythm == "sinus")[::every]:
+        source = rtaf.open_source(record, leads=[1, 6])
+        ecg, fs = source.read(), source.info.fs
+        peaks = np.round(analysed(record).beats["time"] * fs).astype(int)
+        length = int(np.median(np.diff(peaks)))
+        starts = peaks[1:-1] - min(round(0.3 * fs), length // 2)
+        beats = ecg[starts[starts + length < len(ecg), None] + np.arange(length + 1)]
+        beats -= np.linspace(beats[:, 0], beats[:, -1], length + 1, axis=1)
+        even = np.vstack(beats[rng.integers(len(beats), size=round(60 * fs / length)), :-1])
+        even += 0.01 * real_noise("MA", *even.shape, fs, side, rng)
+        yield np.mean(rtaf.analyze(even, fs).updates["status"][8:] == "no AF")
+
+
+def validation(side):
+    yield from _without_af(side)
+    found = _found(side)
+    where = f"{len(set(map(patient, _in_af(side))))} patients with AF, of aftdb, cpsc2021 and vfdb"
+    yield scored(
+        "Time in AF or flutter: sensitivity", found, "duration_sensitivity", "{:.1%}", where
     )
+    header = ("Probability that opens an episode", "False episodes of 30 s or more a day")
+    yield Table(
+        "trade", (*header, "Sensitivity, time", "Sensitivity, episodes"), list(_trade(side))
+    )
+    header = ("Label", "ECGs", "Called AF", "Called flutter", "With a frequency")
+    yield Table("resting", header, list(_resting_rows(side)))
 
-
-def rows(listing=None) -> list[Row]:
-    return [*holter_rows(listing), *interval_rows(listing), *strip_rows()]
-
-
-if __name__ == "__main__":
-    listed = []
-    print_rows(rows(listed))
-    if "--records" in sys.argv:
-        print_table(("Record", "AF found (s)", "AF missed", "False AF", "Rightly clear"), listed)
+    f1, sensitivity, specificity = handheld_f1(side)
+    yield Headline(
+        "Single-lead strips: F1 at 9% AF",
+        f"{f1:.2f}",
+        "",
+        f"{len(strips(side, 'cinc2017'))} strips of cinc2017",
+    )
+    fast = list(tachycardia_called(side))
+    yield Table(
+        "other",
+        ("Measure", "Value"),
+        [
+            (
+                "`af_probability` on Holters: calibration error, Brier score",
+                "{:.3f}, {:.3f}".format(*calibration(side)),
+            ),
+            (
+                "Single-lead strips: sensitivity, specificity",
+                f"{sensitivity:.1%}, {specificity:.1%}",
+            ),
+            (
+                "Sinus tachycardia, one lead or two, called AF or flutter",
+                f"{sum(fast)} of {len(fast)}",
+            ),
+            (
+                "Perfectly even sinus beats: updates with `no AF`",
+                f"{np.mean(list(even_beats_denied(side))):.1%}",
+            ),
+        ],
+    )
+    calm = without_af(side, "mimic_perform")
+    burdens = [(analysed(r).af_burden, 1) for r in side.records("mimic_perform") if r not in calm]
+    where = f"{len(burdens)} patients of mimic_perform"
+    yield ratio("Time in AF in intensive care, one lead: sensitivity", burdens, "{:.1%}", where)

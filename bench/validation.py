@@ -17,7 +17,7 @@ from rtaf import RtafWarning
 
 # In the order of their headlines.
 SECTIONS = (
-    *("frequency", "change", "beats", "measures"),
+    *("rhythm", "interference", "course", "frequency", "change", "beats", "measures"),
     *("bedside", "timeline", "termination", "recorder", "impostors", "typical"),
 )
 

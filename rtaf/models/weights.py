@@ -40,9 +40,14 @@ class Model(NamedTuple):
         except FileNotFoundError:
             raise SettingsError(f"{path} is missing; check {FOLDER_VARIABLE}, if set") from None
 
-    def save(self, into: Path, layers: Sequence[NDArray[Any]]) -> None:
+    def stored(self, name: str) -> NDArray[Any]:
+        """One of the further arrays that were saved with the layers."""
+        with np.load(folder() / f"{self.name}.npz") as stored:
+            return stored[name]
+
+    def save(self, into: Path, layers: Sequence[NDArray[Any]], **more: NDArray[Any]) -> None:
         """Each of the three layers has a row for each input, and a last row for the bias."""
-        stored: dict[str, Any] = dict(zip(_LAYERS, layers, strict=True))
+        stored: dict[str, Any] = dict(zip(_LAYERS, layers, strict=True)) | more
         names = input_names(self.inputs)
         np.savez_compressed(into / f"{self.name}.npz", version=_VERSION, inputs=names, **stored)
         _read.cache_clear()

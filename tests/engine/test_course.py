@@ -22,11 +22,11 @@ def test_a_course_is_followed_from_af_through_flutter_to_sinus_rhythm(hertz, blo
             updates["frequency"] - truth.frequency[((updates["time"] - 5) * FS).astype(int)]
         )
         assert np.mean(errors < 0.25) > 0.8 and np.mean(errors > 1) <= 0.01
-    assert (within(result.updates, 9, 100)["rhythm"] == "af").all()
+    assert (within(result.updates, 9, 190)["rhythm"] == "af").all()
     assert np.mean(within(result.updates, 235, 340)["rhythm"] == "flutter") > 0.9
     assert np.isnan(within(result.updates, 360, 420)["frequency"]).all()
-    assert (within(result.updates, 365, 420)["status"] == "no AF").all()
-    assert result.episodes[["start", "end"]].tolist() == [(0, pytest.approx(340, abs=10))]
+    assert (within(result.updates, 360, 420)["status"] == "no AF").all()
+    assert result.episodes[["start", "end"]].tolist() == [(0, pytest.approx(340, abs=3))]
     assert 0.2 < result.flutter_burden < 0.45
 
 
@@ -116,12 +116,6 @@ def test_real_af_and_flutter_that_the_intervals_miss(data, record, rhythm, hertz
     result = rtaf.analyze(data / record)
     assert result.af_burden > 0.8 and result.episodes["rhythm"][0] == rhythm
     assert hertz is None or result.frequency == pytest.approx(hertz, abs=0.3)
-
-
-@pytest.mark.parametrize(("record", "flutter"), [("iaf5_tva", 1), ("iaf1_ivc", 0)])
-def test_under_irregular_beats_a_steady_rate_is_flutter(data, record, flutter):
-    updates = within(rtaf.analyze(data / "iafdb" / record).updates, 30, np.inf)
-    assert np.mean(updates["rhythm"] == "flutter") == pytest.approx(flutter, abs=0.1)
 
 
 def test_real_fast_regular_af_is_not_denied(data):

@@ -54,10 +54,7 @@ def test_af_keeps_its_frequency_or_has_none(kind):
 @pytest.mark.parametrize("paced", [False, True])
 def test_no_value_is_made_up_without_af(kind, paced):
     result = analysed(KINDS[kind][0], af=[], paced=paced)
-    # Until it has been watched for a while, a tremor over a pacemaker's beats passes for flutter.
-    settled = 30 if paced and kind == "tremor" else 0
-    later = result.updates[result.updates["time"] > settled]
-    assert np.isnan(later["frequency"]).all() and later["af"].mean() < 0.05
+    assert np.isnan(result.updates["frequency"]).all() and result.updates["af"].mean() < 0.05
 
 
 def test_a_line_over_af_without_waves_is_named_as_the_reason():

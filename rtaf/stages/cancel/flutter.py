@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from rtaf.kernels.jit import Doubles, Flags, Floats, Record, Records, helper, kernel
-from rtaf.kernels.network import Network, load, respond, room_for, softmax
 from rtaf.kernels.ring import mirror, slot
 from rtaf.kernels.vector import add_scaled, fill, peak_index, scale
+from rtaf.models import Network, respond, room_for, softmax
 from rtaf.stages.buffers import BEAT_ROWS, HOP_ROWS, NORMAL, Buffers
 from rtaf.stages.cancel import band, flutter_fit
 from rtaf.stages.cancel.flutter_fit import CHOICES, HARMONICS, LONGEST
@@ -28,7 +28,7 @@ _SLACK, _SLACK_SHARE = 0.011 * RATE, 0.015
 # After this many intervals out of step, the flutter is over.
 _OUT_OF_STEP = 3
 # The chance at which a wave is given back, and the log odds in favour of one that already is.
-_LIKELY, _FAVOUR = 0.7, 2.0
+_LIKELY, _FAVOUR = 0.65, 2.0
 _GIVEN_WEIGHT = np.float32(0.8)
 _GAINS = band.gain(np.arange(200) / 10)
 
@@ -114,7 +114,7 @@ def _judge(
         fill(waves[index], 0.0)
         if not aside[index] and leads[index].change > 0:
             flutter_fit.describe(state.work, leads[index], length, state.unevenness)
-            respond(network, state.work.features, room)
+            respond(network, state.work.inputs.values, room)
             add_scaled(odds, room[-1], 1.0)
             add_scaled(waves[index], room[-1, CHOICES:], leads[index].size)
             used += 1
@@ -219,7 +219,7 @@ class FlutterKeeper:
     """
 
     def __init__(self, buffers: Buffers, source: band.AtrialBand) -> None:
-        network = load(flutter_fit.WEIGHTS_FILE)
+        network = flutter_fit.MODEL.load()
         waves = np.zeros((buffers.leads, (CHOICES - 1) * 2 * HARMONICS), np.float32)
         self._given = (
             *(np.zeros(1, STATE), np.zeros(buffers.leads, flutter_fit.LEAD)),

@@ -5,18 +5,14 @@ between two complexes tells a periodic wave from a T and a P wave. A network jud
 each lead. It also sees the shape less the patient's own T wave, if irregular beats have shown that.
 """
 
-from pathlib import Path
-
 import numpy as np
 
 from rtaf.kernels.jit import Doubles, Floats, Record, Records, helper
-from rtaf.kernels.network import compress
 from rtaf.kernels.ring import slot
 from rtaf.kernels.simd import move
 from rtaf.kernels.vector import dot, fill, scale, total
+from rtaf.models import Model, compress, named_inputs
 from rtaf.stages.timing import RATE
-
-WEIGHTS_FILE = Path(__file__).with_name("flutter_weights.npz")
 
 # The network's outputs: log odds of no flutter, and of 2 to 6 waves a beat; then for each of those
 # the cosines and sines of three harmonics, timed from the R peak.
@@ -24,8 +20,18 @@ CHOICES, HARMONICS = 6, 3
 # An interval is seen as this many points, which every number of waves divides.
 _POINTS = 60
 _REPEATS = 3 * (CHOICES - 1)
-_RATIOS = 2 * (_POINTS + _REPEATS)
-FEATURES = _RATIOS + 10
+_RATIOS = (
+    *("length", "size_to_qrs", "change_to_size", "unevenness", "rest_to_size", "change_to_rest"),
+    *("qrs_after", "qrs_before"),
+)
+_RATIO_COUNT = len(_RATIOS)
+# `rest` is the shape less the patient's own T wave.
+INPUTS = named_inputs(
+    *_RATIOS,
+    *("has_t_wave", "t_wave_known"),
+    *(("points", _POINTS), ("repeats", _REPEATS), ("rest", _POINTS), ("rest_repeats", _REPEATS)),
+)
+MODEL = Model("flutter", INPUTS, CHOICES + (CHOICES - 1) * 2 * HARMONICS)
 
 LONGEST = round(1.7 * RATE)
 T_WAVE = round(0.56 * RATE)
@@ -51,7 +57,7 @@ WORK = np.dtype(
         ("inside", "f4", 2 * _POINTS),  # these two are held twice over, to shift round the beat
         ("points", "f4", 2 * _POINTS),
         ("squares", "f4", _POINTS),
-        ("features", "f4", FEATURES),
+        ("inputs", INPUTS),
     ],
     align=True,
 )
@@ -128,7 +134,7 @@ def _repeats(work: Record, target: Floats) -> None:
 
 
 @helper
-def _view(work: Record, length: int, sign: float, target: Floats) -> float:
+def _view(work: Record, length: int, sign: float, shape: Floats, repeats: Floats) -> float:
     """Describe `work.samples` between the complexes, at unit size. Returns the size it had."""
     points, inside = work.points[:_POINTS], work.inside[:_POINTS]
     for point in range(_POINTS):
@@ -141,36 +147,33 @@ def _view(work: Record, length: int, sign: float, target: Floats) -> float:
         points[point] -= mean * inside[point]
     size = np.sqrt(dot(points, points) / count) + 1e-30
     scale(points, sign / size)
-    move(target[:_POINTS], points)
-    _repeats(work, target[_POINTS:])
+    move(shape, points)
+    _repeats(work, repeats)
     return float(size)
 
 
 @helper
 def describe(work: Record, lead: Record, length: int, unevenness: float) -> None:
-    """Fill in the `features` of one lead, turned so that its T wave points up."""
-    features, samples = work.features, work.samples[: length + 1]
+    """Fill in the `inputs` for one lead, turned so that its T wave points up."""
+    shown, samples = work.inputs, work.samples[: length + 1]
     move(samples, lead.beat)
     middle = (work.first + min(work.stop, T_WAVE)) // 2
     level = total(samples[work.first : work.stop]) / (work.stop - work.first)
     sign = 1.0 if total(samples[middle - 8 : middle + 8]) > 16 * level else -1.0
-    size, rest = _view(work, length, sign, features), 0.0
+    fill(shown.values, 0.0)
+    size, rest = _view(work, length, sign, shown.points, shown.repeats), 0.0
     known = lead.seen[min(length, T_WAVE) // 2] / _T_MEMORY
-    fill(features[_RATIOS // 2 :], 0.0)
     if known > 0.2:
         own = np.float32(0)
         for i in range(length):
             own += lead.t_wave[i] if i < T_WAVE and lead.seen[i] > 4 else np.float32(0)
             samples[i + 1] -= own
-        rest = _view(work, length, sign, features[_RATIOS // 2 :])
-    lead.size, ratios = sign * size, features[_RATIOS:]
-    ratios[0] = length / RATE
-    ratios[1] = size / work.height
-    ratios[2] = lead.change / size + 0.02
-    ratios[3] = unevenness + 0.002
-    ratios[4] = rest / size if rest else 1.0
-    ratios[5] = lead.change / rest + 0.02 if rest else 1.0
-    ratios[6] = work.first / 16
-    ratios[7] = (length - work.stop) / 10
-    compress(ratios[:8])
-    ratios[8], ratios[9] = rest > 0, known * (rest > 0)
+        rest = _view(work, length, sign, shown.rest, shown.rest_repeats)
+    lead.size = sign * size
+    shown.length, shown.unevenness = length / RATE, unevenness + 0.002
+    shown.size_to_qrs, shown.change_to_size = size / work.height, lead.change / size + 0.02
+    shown.rest_to_size = rest / size if rest else 1.0
+    shown.change_to_rest = lead.change / rest + 0.02 if rest else 1.0
+    shown.qrs_after, shown.qrs_before = work.first / 16, (length - work.stop) / 10
+    compress(shown.values[:_RATIO_COUNT])
+    shown.has_t_wave, shown.t_wave_known = rest > 0, known * (rest > 0)

@@ -1,71 +1,70 @@
-"""Runs the evidence and the decision over each hop, and deals with signal that cannot be read."""
+"""Runs the clues, the classifier, the filter and the decision over each hop."""
 
 import numpy as np
 
 from rtaf.kernels.jit import Flags, Floats, Record, Records, helper, kernel
-from rtaf.kernels.network import Network, load, room_for
 from rtaf.kernels.simd import move
 from rtaf.kernels.vector import fill
+from rtaf.models import Network, respond, room_for
 from rtaf.stages.buffers import (
+    AF,
     BEAT_ROWS,
+    FLUTTER,
     HOP_ROWS,
-    NO_SIGNAL,
-    ONSET,
+    NORMAL,
     RECORDING,
     SIGNAL,
-    TERMINATION,
     WARMING_UP,
     Buffers,
 )
-from rtaf.stages.rhythm import episodes, evidence
-from rtaf.stages.rhythm.evidence import CLUES, EVIDENCE, VERDICT, judge_beat
-from rtaf.stages.rhythm.model import load_weights
-from rtaf.stages.rhythm.pwaves import LEAD
-from rtaf.stages.screen import screener
-from rtaf.stages.timing import HOP, WINDOW, WINDOW_HOPS
+from rtaf.stages.rhythm import belief, clues, dating, episodes, intervals, pwaves
+from rtaf.stages.screen import Screen
+from rtaf.stages.timing import HOP, RATE, WINDOW, WINDOW_HOPS
 
 _ENDLESS = 1 << 62
+_FEWEST_BEATS = 4
+# More than the beats of the longest time by which a change is dated back.
+_DATED_BEATS = 300
+
+# All that a long gap makes stale.
+_STRETCH = np.dtype(
+    [
+        ("last_position", "f8"),
+        ("chained", "?"),  # whether no beat can have gone unread since `last_position`
+        ("timing", intervals.INTERVALS),
+        ("p_waves", pwaves.P_WAVES),
+        ("traces", clues.TRACES),
+        ("clues", clues.CLUES),
+        ("belief", "f4", belief.STATES),  # zeros until the first verdict
+    ],
+    align=True,
+)
 
 
 @helper
-def _follow_signal(episode: Record, row: Record, hop: int) -> bool:
-    """Keep track of the stretch of readable signal. Says whether a new one starts at this hop."""
-    now, starts = (hop + 1) * HOP, row.analysable and not episode.reading
-    if starts:
-        episode.count = episode.first_verdict = episode.judged
-        episode.reading, episode.lately = True, 0.0
-        episode.doubt, episode.doubted_from = 0.0, episode.count
-        # The first moments of a recording may hold too few beats to count as readable.
-        episode.start = 0 if now <= WINDOW and not episode.silent_hops else hop * HOP
-    if row.analysable:
-        episode.readable_end, episode.silent_hops = now, 0
-        return starts
-    episode.silent_hops += row.status == NO_SIGNAL
-    if (
-        episode.silent_hops >= episodes.SILENT_HOPS
-        or now - episode.readable_end >= episodes.UNREADABLE
-    ):
-        episode.reading = False
-        if episode.af:
-            episodes.change(episode, episode.readable_end)
-    return False
+def _judge_interval(
+    state: Record, network: Network, room: Floats, beat: Record, kept: Record
+) -> float:
+    """Bring the clues of the beats' timing up to date. Returns the interval in seconds."""
+    timing, seconds = state.timing, (beat.position - state.last_position) / RATE
+    intervals.describe_interval(timing, seconds, beat.kind != NORMAL)
+    respond(network, timing.inputs.values, room)
+    clues.describe_beat(state.clues, state.traces, timing, beat, room[-1, 0])
+    kept.start, kept.interval = state.last_position, timing.past[0]
+    kept.odds, kept.earlier_odds = clues.bounded(room[-1, 0]), clues.bounded(room[-1, 1])
+    return seconds
 
 
 @helper
-def _add_verdicts(
-    episode: Record, verdicts: Records, row: Record, usual: float, waveform: bool
+def _weigh(
+    state: Record, leads: Records, network: Network, room: Floats, seen: Record, row: Record
 ) -> None:
-    """Count the waiting beats, at the hop's odds. `usual` are those of the intervals alone."""
-    episode.disturbed += 0.1 * ((row.interference > 0) - episode.disturbed)
-    favour = episodes.benefit(episode, row, usual < 0)
-    while episode.count < episode.judged:
-        verdict = verdicts[episode.count % BEAT_ROWS]
-        if waveform:
-            # Under a regular ventricle the intervals cannot date a change, and the rest must.
-            verdict.odds = episode.odds
-            verdict.local += max(episode.odds - usual, 0.0) * (episode.odds > 0 > usual)
-        episode.odds = verdict.odds
-        episodes.add_verdict(episode, verdict.odds, favour)
+    first = state.traces.windows == 0
+    pwaves.describe_p_waves(state.p_waves, leads, state.clues)
+    clues.describe_atria(state.clues, state.traces, seen, row)
+    respond(network, state.clues.values, room)
+    belief.to_chances(room[-1])
+    belief.advance(state.belief, room[-1], first)
 
 
 @kernel
@@ -74,99 +73,103 @@ def _gate(
     states: Records,
     leads: Records,
     episode_row: Records,
-    verdicts: Records,
-    weights: Records,
-    network: Network,
+    judged: Records,
+    judged_counts: Records,
+    interval_network: Network,
+    classifier: Network,
     room: Floats,
-    peaks: Records,
-    clues: Floats,
-    beliefs: Records,
+    seen: Records,
     ecg: Floats,
     valid: Flags,
     set_aside: Flags,
     beats: Records,
     hops: Records,
+    verdicts: Records,
     assume_af: bool,
+    opening: float,
     end: int,
     first: int,
     stop: int,
-) -> None:
-    state, episode = states[0], episode_row[0]
+) -> int:
+    """Returns how many of the hops changed `af`."""
+    state, episode, changes = states[0], episode_row[0], 0
     for hop in range(first, stop):
-        row, now = hops[hop % HOP_ROWS], (hop + 1) * HOP
+        place, now, was_af = hop % HOP_ROWS, (hop + 1) * HOP, episode.af
+        row, verdict, count = hops[place], verdicts[place], judged_counts[(hop - 1) % HOP_ROWS]
         # Past the end of the stream there is only padding, which must not end an episode.
         padded = now > end
-        if (row.analysable or not padded) and hop * HOP < end and _follow_signal(episode, row, hop):
+        inside = (row.analysable or not padded) and hop * HOP < end
+        if inside and episodes.follow_signal(episode, row, hop):
             fill(memory, 0)
-        if row.analysable:
-            for number in range(hops[(hop - 1) % HOP_ROWS].beat_count, row.beat_count):
-                beat = beats[number % BEAT_ROWS]
-                if state.chained and beat.position < end:
-                    signal = (ecg, valid, set_aside[hop % HOP_ROWS])
-                    judge_beat(state, leads, weights[0], *signal, beat, verdicts, episode.judged)
-                    episode.judged += 1
-                state.last_position, state.chained = beat.position, True
-        else:
-            state.chained = False
+        state.chained &= row.analysable
+        for number in range(hops[(hop - 1) % HOP_ROWS].beat_count, row.beat_count * row.analysable):
+            beat, kept = beats[number % BEAT_ROWS], judged[count % BEAT_ROWS]
+            if state.chained and beat.position < end:
+                seconds = _judge_interval(state, interval_network, room, beat, kept)
+                signal = (ecg, valid, set_aside[place])
+                kept.p_match = pwaves.observe_beat(state.p_waves, leads, *signal, beat, seconds)
+                count += 1
+            state.last_position, state.chained = beat.position, True
+        judged_counts[place] = count
+
+        whole = row.analysable and row.status != WARMING_UP and now - episode.start >= WINDOW
         # A recording that ends before its first window is whole is judged on what there is.
-        undecided = padded and end - episode.start < WINDOW and not episode.af
-        undecided = undecided and hop >= WINDOW_HOPS - 1
-        whole = row.analysable and row.status != WARMING_UP and not padded
-        if episode.reading and (whole or undecided):
-            if len(leads):
-                odds, flutter, possible = evidence.weigh(
-                    state, network, room, peaks[hop % len(peaks)], row, episode.af
-                )
-                earlier = hops[(hop - WINDOW_HOPS) % HOP_ROWS].frequency
-                flutter += episodes.steadiness(episode, row.frequency, earlier)
-                opening = episode.count == episode.first_verdict
-                episodes.add_odds(episode, odds, flutter, possible, opening)
-            _add_verdicts(episode, verdicts, row, state.odds, len(leads) > 0)
+        due = state.traces.windows == 0 and hop >= WINDOW_HOPS - 1 if padded else whole
+        weighed = due and episode.reading and state.timing.count >= _FEWEST_BEATS
+        fill(verdict.chances, np.nan)
+        if weighed:
+            _weigh(state, leads, classifier, room, seen[hop % len(seen)], row)
+            episodes.name_kind(episode, state.belief)
+            move(verdict.chances, state.belief)
+            move(verdict.clues[: len(state.clues.values)], state.clues.values)
         if assume_af:
             if episode.reading and not episode.af:
-                episodes.change(episode, episode.start)
-        elif episode.reading and (undecided or not padded):
-            episodes.decide(episode, verdicts, now, padded)
-        if episode.af:
-            row.af_reason = ONSET if episode.changed > episode.start else SIGNAL
-            row.af_reason = row.af_reason if episode.changed else RECORDING
-        else:
-            row.af_reason = TERMINATION if episode.reading else SIGNAL
-        chance = 1 / (1 + np.exp(-episode.odds)) if episode.reading and whole else np.nan
-        chances, named = beliefs[hop % HOP_ROWS].chances, episode.flutter > 0
-        chances[0], chances[1], chances[2] = 0 * chance, chance * (not named), chance * named
-        chances[3], row.af_probability = 1 - chance, chance
-        row.af, row.af_changed = episode.af, episode.changed
-        row.rhythm = episodes.rhythm(episode, row, assume_af)
-        move(clues[hop % HOP_ROWS], state.clues)
+                episodes.open_from_the_start(episode)
+        elif weighed or (padded and episode.reading and state.traces.windows):
+            episodes.decide(episode, state.belief, min(now, end), opening, now + HOP > end)
+        row.af, row.af_changed, row.af_reason = episode.af, episode.changed, episode.reason
+        row.af_probability = verdict.chances[AF] + verdict.chances[FLUTTER]
+        row.rhythm = episodes.rhythm(episode, state.belief, row, assume_af)
+        changes += episode.af != was_af
+    return changes
 
 
 class RhythmGate:
-    """Writes each hop's `af`, `af_changed` and `rhythm`, and keeps the `clues` that it weighed.
+    """Writes each hop's verdict, `af_probability`, `rhythm`, and `af` with when and why it changed.
 
-    Without a screen it goes by the beat times alone.
+    `opening` is the chance that opens an episode.
     """
 
-    def __init__(
-        self, buffers: Buffers, assume_af: bool, screen: screener.Screen | None = None
-    ) -> None:
-        self._buffers = buffers
-        self._assume_af = assume_af
-        # What a long gap makes stale lies in one block, so that it can be wiped at once.
-        leads = buffers.leads if screen else 0
-        memory = np.zeros(EVIDENCE.itemsize + leads * LEAD.itemsize, np.uint8)
-        state, per_lead = np.split(memory, [EVIDENCE.itemsize])
-        network = load(evidence.WEIGHTS_FILE)
-        self.clues = np.zeros((HOP_ROWS, CLUES), np.float32)
+    def __init__(self, buffers: Buffers, assume_af: bool, screen: Screen) -> None:
+        self._buffers, self._assume_af = buffers, assume_af
+        self.opening = episodes.OPENING
+        # One block, so that it can be wiped at once.
+        memory = np.zeros(_STRETCH.itemsize + buffers.leads * pwaves.LEAD.itemsize, np.uint8)
+        state, leads = np.split(memory, [_STRETCH.itemsize])
+        self._judged, self._counts = np.zeros(BEAT_ROWS, dating.JUDGED), np.zeros(HOP_ROWS, int)
+        self._last_change = 0.0
+        # The larger network's room serves both.
+        networks = intervals.MODEL.load(), belief.MODEL.load()
         self._given = (
-            *(memory, state.view(EVIDENCE), per_lead.view(LEAD)),
-            *(np.zeros(1, episodes.EPISODE), np.zeros(BEAT_ROWS, VERDICT)),
-            *(load_weights(), network, room_for(network)),
-            *(screen.verdicts if screen else np.zeros(1, screener.VERDICT), self.clues),
-            buffers.verdicts,
+            *(memory, state.view(_STRETCH), leads.view(pwaves.LEAD)),
+            *(np.zeros(1, episodes.EPISODE), self._judged, self._counts),
+            *(*networks, room_for(networks[1]), screen.verdicts),
             *(buffers.ecg, buffers.valid, buffers.set_aside, buffers.beats, buffers.hops),
+            buffers.verdicts,
         )
 
     def run(self, first: int, stop: int) -> None:
         end = _ENDLESS if self._buffers.end is None else self._buffers.end
-        _gate(*self._given, self._assume_af, end, first, stop)
+        if _gate(*self._given, self._assume_af, self.opening, end, first, stop):
+            af = self._buffers.hops["af"][np.arange(first - 1, stop) % HOP_ROWS]
+            for hop in first + np.flatnonzero(np.diff(af)):
+                self._date(int(hop))
+
+    def _date(self, hop: int) -> None:
+        """Move the change that was made at a hop to its beat, unless a stretch's edge made it."""
+        row, count = self._buffers.hops[hop % HOP_ROWS], self._counts[hop % HOP_ROWS]
+        earliest = max(self._last_change, (hop + 1) * HOP - dating.FURTHEST_BACK)
+        if row["af_reason"] not in (RECORDING, SIGNAL):
+            beats = self._judged[np.arange(max(count - _DATED_BEATS, 0), count) % BEAT_ROWS]
+            row["af_changed"] = dating.change_point(beats, row["af_changed"], earliest)
+        self._last_change = row["af_changed"]

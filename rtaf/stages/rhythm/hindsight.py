@@ -6,6 +6,7 @@ from rtaf.events import Rhythm
 from rtaf.kernels.jit import Floats, Records, kernel
 from rtaf.kernels.vector import scale, total
 from rtaf.stages.buffers import AF, FLUTTER, OTHER
+from rtaf.stages.rhythm.episodes import AGAINST
 
 SMOOTHED = np.dtype([("af_probability", "f8"), ("rhythm", "U7")])
 
@@ -39,5 +40,5 @@ def smoothed(verdicts: Records) -> Records:
     table = np.empty(len(chances), SMOOTHED)
     table["af_probability"] = either = chances[:, AF] + chances[:, FLUTTER]
     kind = np.where(chances[:, FLUTTER] > chances[:, AF], FLUTTER, AF)
-    table["rhythm"] = _NAMES[np.select([either > 0.5, chances[:, OTHER] > 0.7], [kind, OTHER])]
+    table["rhythm"] = _NAMES[np.where(either > 0.5, kind, OTHER * (chances[:, OTHER] >= AGAINST))]
     return table

@@ -9,9 +9,8 @@ import numpy as np
 from rtaf.kernels.jit import Flags, Floats, Record, Records, helper
 from rtaf.kernels.ring import slot
 from rtaf.kernels.vector import dot
+from rtaf.stages.buffers import NORMAL
 from rtaf.stages.timing import RATE
-
-FEATURES = 12
 
 # The stretch is held as slopes 20 ms apart, which leaves out the baseline and most muscle noise.
 _STEP = 4
@@ -34,12 +33,15 @@ _RIPPLE = 0.004
 _MODEST, _LARGEST = 5.0, 12.0
 # What the quick and the slow averages keep of the past, at each beat.
 _QUICK, _SLOW = 0.8, 0.94
+# The beats in each half of the long average.
+_HALF = 16
 
 LEAD = np.dtype(
     [
         ("qrs", "f4", _QRS_REACH),  # mean slope, from the R peak backwards
         ("template", "f4", _POINTS),
         ("kept", "f4", (_POINTS, _KEPT)),
+        ("halves", "f4", (2, _POINTS)),  # a longer average, of the even beats and the odd
         # Decaying, weighted sums over the beats:
         ("quick_weight", "f8"),
         ("quick_match", "f8"),
@@ -59,8 +61,10 @@ LEAD = np.dtype(
 P_WAVES = np.dtype(
     [
         ("count", "i8"),
-        ("best_lead", "i8"),
-        ("seen", "f4", _POINTS),  # how many beats each point of the templates rests on
+        ("onset", "i8"),  # of the QRS, in samples before its peak
+        ("stop", "i8"),  # the point at which the last stretch ended
+        ("floor", "f8"),  # the power of a ripple
+        ("seen", "f4", _POINTS),  # how many beats have reached each point
         ("slopes", "f4", _POINTS),
         ("products", "f4", _KEPT),
         ("energies", "f4", _KEPT),
@@ -145,10 +149,9 @@ def _best_twin(state: Record, lead: Record, first: int, stop: int, floor: float)
 
 
 @helper
-def _compare(
-    state: Record, lead: Record, first: int, stop: int, floor: float, noise: float
-) -> float:
-    """Add to a lead's sums how its stretch compares with its earlier ones. Returns the match."""
+def _compare(state: Record, lead: Record, first: int, stop: int, noise: float) -> None:
+    """Add to a lead's sums how its stretch compares with its earlier ones."""
+    floor = state.floor
     slopes, near = state.slopes, max(first, stop - _NEAR_POINTS)
     power = dot(slopes[near:stop], slopes[near:]) / (stop - near) + floor
     far_power = dot(slopes[first:stop], slopes[first:]) / (stop - first)
@@ -170,7 +173,6 @@ def _compare(
     lead.noise += weight * noise / (noise + power)
     lead.nearness += weight * power / (power + far_power)
     _learn(state, lead, first, stop, min(_LARGEST * np.sqrt(floor / power), 1.0))
-    return match
 
 
 @helper
@@ -180,7 +182,9 @@ def _learn(state: Record, lead: Record, first: int, stop: int, scale: float) -> 
         lead.kept[point, state.count % _KEPT] = 0
     for point in range(first, stop):
         slope = lead.kept[point, state.count % _KEPT] = state.slopes[point]
-        lead.template[point] += (scale * slope - lead.template[point]) / state.seen[point]
+        seen, half = state.seen[point], lead.halves[state.count % 2]
+        lead.template[point] += (scale * slope - lead.template[point]) / min(seen, _KEPT)
+        half[point] += (scale * slope - half[point]) / min((seen + 1) // 2, _HALF)
 
 
 @helper
@@ -208,53 +212,81 @@ def observe_beat(
     beat: Record,
     interval_s: float,
 ) -> float:
-    """Take in a beat of the normal shape. Returns how much worse than usual it matches."""
+    """Take in a beat. Returns how its stretch correlates with the last, over all leads; or NaN."""
+    if beat.kind != NORMAL:
+        return np.nan
     peak = int(beat.position + 0.5)
-    stop = min((_REACH - _SLOPE_SPAN - _qrs_onset(state, leads, ecg, peak)) // _STEP + 1, _POINTS)
+    state.onset = _qrs_onset(state, leads, ecg, peak)
+    stop = state.stop = min((_REACH - _SLOPE_SPAN - state.onset) // _STEP + 1, _POINTS)
     # The steep part of the last T wave is over this long after its R peak.
     t_end_s = 0.36 * np.sqrt(min(interval_s, 1.2)) - 0.03
     first = max(int(_REACH - RATE * (interval_s - t_end_s)) // _STEP, max(stop - _FAR_POINTS, 0))
     usable = stop - first >= _FEWEST_POINTS
     for point in range(first, stop if usable else first):
-        state.seen[point] = min(state.seen[point] + 1.0, _KEPT * 1.0)
-    loss, at, ripple = 0.0, slot(peak - _REACH), _RIPPLE * beat.height + 1e-12
+        state.seen[point] = min(state.seen[point] + 1.0, 2.0 * _HALF)
+    at, state.floor = slot(peak - _REACH), (_RIPPLE * beat.height + 1e-12) ** 2
+    product, power = 0.0, 0.0
     for index in range(len(leads)):
-        _forget(leads[index])
+        lead = leads[index]
+        _forget(lead)
         whole = valid[index, at + first * _STEP] and valid[index, at + _REACH]
         if usable and whole and not set_aside[index]:
             noise = _take_slopes(ecg[index, at:], state.slopes, first, stop)
-            usual = leads[index].match / (leads[index].weight + 0.5)
-            match = _compare(state, leads[index], first, stop, ripple * ripple, noise)
-            if index == state.best_lead:
-                loss = max(usual, 0.0) - max(match, 0.0)
+            for point in range(max(first, stop - _NEAR_POINTS), stop):
+                now, last = state.slopes[point], lead.kept[point, (state.count - 1) % _KEPT]
+                product, power = product + now * last, power + (now * now + last * last) / 2
+            _compare(state, lead, first, stop, noise)
     state.count += usable
-    return loss
+    return product / power if power else np.nan
 
 
 @helper
-def describe_p_waves(state: Record, leads: Records, features: Floats) -> None:
+def _describe_average(state: Record, leads: Records, clues: Record) -> None:
+    """By the lead in which the long average's two halves agree best."""
+    far, near, stop = (
+        max(state.stop - _FAR_POINTS, 0),
+        max(state.stop - _NEAR_POINTS, 0),
+        state.stop,
+    )
+    best, clues.p_average_match, summed, moved, power = 0, -1.0, 0.0, 0.0, 1e-30
+    for index in range(len(leads)):
+        lead = leads[index]
+        match = _correlation(lead.halves[0], lead.halves[1], near, stop, state.floor)
+        if match > clues.p_average_match:
+            best, clues.p_average_match = index, match
+        summed += match
+        for point in range(near, stop):
+            quick, slow = lead.template[point], (lead.halves[0, point] + lead.halves[1, point]) / 2
+            moved, power = moved + (quick - slow) ** 2, power + quick**2 + slow**2 + state.floor
+    even, odd = leads[best].halves[0], leads[best].halves[1]
+    wave = max(dot(even[near:stop], odd[near:]), 0.0) / _NEAR_POINTS
+    before = max(dot(even[far:near], odd[far:]), 0.0) / (_FAR_POINTS - _NEAR_POINTS)
+    clues.p_average_match_all_leads, clues.p_moved = summed / len(leads), np.sqrt(moved / power)
+    clues.p_average_size = np.sqrt(wave / (wave + _LARGEST**2 * state.floor))
+    clues.p_average_nearness = wave / (wave + before + state.floor)
+
+
+@helper
+def describe_p_waves(state: Record, leads: Records, clues: Record) -> None:
     """Sum up the recent beats, mostly by the lead in which they agree best."""
-    best_score, weight, match = -np.inf, 0.5, 0.0
+    best, best_score, weight, match = leads[0], -np.inf, 0.5, 0.0
     for index in range(len(leads)):
         lead = leads[index]
         # The small bonus prefers a lead with no P wave to a lead with no signal.
         score = (lead.match + 0.2 * lead.weight) / (lead.weight + 1)
         if score > best_score:
-            best_score, state.best_lead = score, index
+            best, best_score = lead, score
         weight += lead.weight
         match += lead.match
-    best = leads[state.best_lead]
     total = best.weight + 0.5
-    features[0] = best.match / total
-    features[1] = match / weight
-    features[2] = best.quick_match / (best.quick_weight + 0.5)
-    features[3] = best.close_match / total
-    features[4] = best.far_match / total
-    features[5] = best.twin_match / total
-    features[6] = best.wave / total
-    features[7] = np.sqrt(best.calm / total)
-    features[8] = best.noise / total
-    features[9] = best.nearness / total
-    # How much there was to go by.
-    features[10] = best.weight / (best.weight + 4)
-    features[11] = best.quick_weight * (1 - _QUICK)
+    clues.p_match, clues.p_match_all_leads = best.match / total, match / weight
+    clues.p_match_lately = best.quick_match / (best.quick_weight + 0.5)
+    clues.p_match_close, clues.p_match_far = best.close_match / total, best.far_match / total
+    clues.p_match_twin, clues.p_size = best.twin_match / total, best.wave / total
+    clues.p_calm, clues.p_noise = np.sqrt(best.calm / total), best.noise / total
+    clues.p_nearness = best.nearness / total
+    clues.p_seen = best.weight / (best.weight + 4)
+    clues.p_seen_lately = best.quick_weight * (1 - _QUICK)
+    clues.qrs_width, clues.leads = state.onset / _QRS_REACH, 1 - 1 / np.sqrt(len(leads))
+    if state.count:
+        _describe_average(state, leads, clues)

@@ -9,17 +9,16 @@ import math
 
 import numpy as np
 
-from rtaf.kernels.jit import Floats, helper
+from rtaf.kernels.jit import Floats, Record, helper
 from rtaf.kernels.simd import short_dot
 from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_RATE, WINDOW_HOPS
 
-FEATURES = 4
 # A hop of the cosine and sine at a frequency, and at twice it.
 TABLE = (4, ATRIAL_HOP)
 
 
 @helper
-def describe_phases(features: Floats, window: Floats, hertz: float, table: Floats) -> None:
+def describe_phases(shown: Record, window: Floats, hertz: float, table: Floats) -> None:
     """The harmonic's size, how surely it is coupled, and how steady the pace and size are."""
     angle = 2 * math.pi * hertz / ATRIAL_RATE
     turn, phasor = complex(math.cos(angle), math.sin(angle)), 1 + 0j
@@ -40,10 +39,10 @@ def describe_phases(features: Floats, window: Floats, hertz: float, table: Float
         most_paced += size * last_size
         last, last_size, sizes, squares = first, size, sizes + size, squares + size * size
     sureness, pace = _size(coupled) / most_coupled, _size(paced) / most_paced
-    features[0] = 4 * _size(coupled) / squares + 0.02
-    features[1] = (sureness + 0.05) / (1.02 - sureness)
-    features[2] = (pace + 0.05) / (1.005 - pace) / 4
-    features[3] = 10 * (squares * WINDOW_HOPS / (sizes * sizes) - 1) + 0.02
+    shown.coupled_harmonic = 4 * _size(coupled) / squares + 0.02
+    shown.coupling = (sureness + 0.05) / (1.02 - sureness)
+    shown.pace = (pace + 0.05) / (1.005 - pace) / 4
+    shown.swell = 10 * (squares * WINDOW_HOPS / (sizes * sizes) - 1) + 0.02
 
 
 @helper

@@ -1,29 +1,28 @@
 """Judges each peak of a window, and takes those that are interference out of its spectra."""
 
-from pathlib import Path
-
 import numpy as np
 
 from rtaf.kernels.jit import Doubles, Floats, Record, Records, aligned_zeros, helper, kernel
-from rtaf.kernels.network import Network, compress, load, respond, room_for, softmax
 from rtaf.kernels.ring import slot
 from rtaf.kernels.simd import move
-from rtaf.kernels.vector import add_scaled, fill, peak_index, ramp, scale, total
+from rtaf.kernels.vector import add_scaled, fill, peak_index, scale, total
+from rtaf.models import Model, Network, compress, respond, room_for, softmax
 from rtaf.stages.buffers import HOP_ROWS, MAINS, MOTION, TREMOR, WALKING, Buffers
 from rtaf.stages.cancel import band
 from rtaf.stages.condition.hum import mains_aliases
 from rtaf.stages.screen import peaks, phases, removal
+from rtaf.stages.screen.inputs import BAND, INPUTS
 from rtaf.stages.screen.peaks import MOST_PEAKS, PEAK
 from rtaf.stages.spectrum.fourier import WAVES, fourier
 from rtaf.stages.spectrum.lomb import BINS, GRID, SlidingLomb, bin_of
 from rtaf.stages.spectrum.prominence import HIGH, LOW, background
 from rtaf.stages.timing import ATRIAL_HOP, ATRIAL_WINDOW, WINDOW_HOPS
 
-WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-
 # What a peak may be. The kinds of interference lie between these, under their codes.
 ATRIAL, HARMONIC, STRAY = 0, 6, 7
 CLASSES = 8
+# The log odds of each class in any rhythm, and last those of the atria if they are known to quiver.
+MODEL = Model("screen", INPUTS, CLASSES + 1)
 
 # A channel with less trusted signal than this in its window has no spectrum worth the name.
 _FEWEST_SAMPLES = 0.1 * ATRIAL_WINDOW
@@ -33,25 +32,20 @@ _LEVELLING = (band.gain(GRID) ** -2).astype(np.float32)
 _LIKELY = 0.6
 # It is a line, and can be subtracted, if this share of its power lies in two bins.
 _SHARP = 0.55
+# From this prominence on a line hides other peaks. Its harmonics lie this near its multiples.
+_TALL, _SAME_LINE_HZ = 20, 0.12
 _STEP_HARMONICS = 6
-_SAME_HZ, _LONGEST_MEMORY = 0.25, 3
+# A peak's chances are averaged over this many hops.
+_LONGEST_MEMORY = 3
 _HUMPS = bin_of(4.5), bin_of(9)
-# The network learned from every rhythm. Once the rhythm is AF, which is when a peak's credit
-# matters, this share of its strays is ruled out; but not those of drift, or of the beats.
-_STRAYS_IN_AF, _DRIFT_HZ = 0.85, 4.0
-# In a spectrum, 2:1 flutter is a comb at the heart rate, as P and T waves are. So between these
-# chances the average beat's word comes to count for more, unless interference may have got into it.
-_SURE_FLUTTER = (0.96, 0.995)
-# Subtracting beats leaves side peaks this near a line, which has this many times their power.
-_SIDE_HZ, _SIDE_RATIO = 0.8, 25
-# For this long after flutter, the templates still subtract its wave, and so put it in.
-_ECHO_HOPS = 28
+# The templates go on subtracting a flutter wave after it stops, but not for this many hops.
+_FORGOTTEN = 48
 
 VERDICT = np.dtype(
     [
         ("count", "i8"),
         ("peaks", PEAK, MOST_PEAKS),
-        ("hump", "f4", 4),  # the highest one's two features, its frequency, and the memory's age
+        ("band", BAND),
     ],
     align=True,
 )
@@ -61,7 +55,9 @@ _WORK = np.dtype(
         ("sizes", "f4", removal.TERMS),
         ("table", "f4", phases.TABLE),
         ("parts", "f4", 2 * BINS),
-        ("echo_until", "i8"),
+        ("rest", "f4", ATRIAL_WINDOW),
+        ("power", "f4", BINS),
+        ("since_flutter", "i8"),
     ],
     align=True,
 )
@@ -93,27 +89,20 @@ def _take_in(scene: Record, power: Floats, floor: Floats, trusted: Floats, weigh
 
 
 @helper
-def _judge(peak: Record, network: Network, room: Floats, last: Record, vouched: float) -> None:
-    """A peak that was in the `last` hop's verdict too keeps a part of its chances from there.
-
-    It is no stray as far as it is `vouched` for.
-    """
-    respond(network, peak.features, room)
-    chances = peak.chances
+def _judge(peak: Record, network: Network, room: Floats, last: Record) -> None:
+    """A peak that was in the `last` hop's verdict too keeps a part of its chances from there."""
+    compress(peak.inputs.values)
+    respond(network, peak.inputs.values, room)
+    chances, peak.credit = peak.chances, 1 / (1 + np.exp(-room[-1, CLASSES]))
     move(chances, room[-1])
     softmax(chances)
-    chances[ATRIAL] += vouched * chances[STRAY]
-    chances[STRAY] *= 1 - vouched
-    peak.age = 1
-    for index in range(last.count):
-        earlier = last.peaks[index]
-        if abs(earlier.hertz - peak.hertz) < _SAME_HZ and peak.age == 1:
-            peak.age = min(earlier.age + 1, _LONGEST_MEMORY)
-            scale(chances, 1 / peak.age)
-            add_scaled(chances, earlier.chances, 1 - 1 / peak.age)
-    peak.spoilt = total(chances[MAINS : MOTION + 1])
-    excused = _STRAYS_IN_AF * chances[STRAY] * (peak.hertz > _DRIFT_HZ and peak.in_step < 0.45)
-    peak.credit = chances[ATRIAL] / max(1 - excused, 1e-6)
+    if peak.earlier >= 0:
+        earlier, share = last.peaks[peak.earlier], 1 / min(peak.age, _LONGEST_MEMORY)
+        scale(chances, share)
+        add_scaled(chances, earlier.chances, 1 - share)
+        peak.credit = share * peak.credit + (1 - share) * earlier.credit
+    # What may well be the atria stays in the spectrum, and gives a value of low confidence.
+    peak.spoilt = min(total(chances[MAINS : MOTION + 1]), (1 - peak.credit) ** 2)
 
 
 @helper
@@ -128,9 +117,7 @@ def _name(scene: Record, verdict: Record, row: Record) -> bool:
     for index in range(verdict.count):
         peak = verdict.peaks[index]
         lines |= _is_line(peak)
-        # Under a fixed block, what the beats leave is a comb, and one tooth may pass for mains.
-        own = row.flutter_hz > 0 and peak.in_step > 0.55 and peak.chances[MAINS] > peak.spoilt / 2
-        if peak.spoilt >= _LIKELY and not (row.interference or own):
+        if peak.spoilt >= _LIKELY and not row.interference:
             kind = row.interference = MAINS + peak_index(peak.chances[MAINS : MOTION + 1])
             rate = scene.steps_hz if kind == WALKING else peak.hertz
             row.interference_hz = rate if kind != MOTION else np.nan
@@ -138,15 +125,18 @@ def _name(scene: Record, verdict: Record, row: Record) -> bool:
 
 
 @helper
-def _recall_lines(own: Floats, peak: Record, before: Record) -> bool:
-    """How near and how large the nearest subtracted line was. Says if this may be its side peak."""
-    own[0], own[1] = 3.0, 0.1
+def _recall(peak: Record, before: Record, row: Record, since_flutter: int) -> None:
+    """Show what may have left a false peak: a subtracted line, or a subtracted flutter wave."""
+    shown = peak.inputs
+    shown.off_line, shown.line_power = 3.0, 0.1
     for index in range(before.count):
         line = before.peaks[index]
-        if _is_line(line) and abs(line.hertz - peak.hertz) < own[0]:
-            own[0] = abs(line.hertz - peak.hertz) + 0.05
-            own[1] = line.power / (peak.power + 1e-30) / 10 + 0.1
-    return bool(own[0] < _SIDE_HZ and 10 * own[1] > _SIDE_RATIO)
+        if _is_line(line) and abs(line.hertz - peak.hertz) < shown.off_line:
+            shown.off_line = abs(line.hertz - peak.hertz) + 0.05
+            shown.line_power = line.power / (peak.power + 1e-30) / 10 + 0.1
+    shown.off_flutter = min(abs(peak.hertz - row.flutter_hz), 0.5) + 0.1
+    shown.flutter_odds = (row.flutter_chance + 0.1) / (1.001 - row.flutter_chance)
+    shown.since_flutter = 0.2 + since_flutter / 12
 
 
 @helper
@@ -195,11 +185,49 @@ def _without_lines(
 
 
 @helper
-def _describe_band(hump: Floats, scene: Record) -> None:
-    middle = _HUMPS[0] + peak_index(scene.old[_HUMPS[0] : _HUMPS[1]])
-    peaks.describe_hump(hump, scene, middle)
-    hump[2], hump[3] = GRID[middle] / 6, scene.shared[1]
-    compress(hump)
+def _look_beneath(
+    work: Record,
+    scene: Record,
+    verdict: Record,
+    window: Floats,
+    weights: Floats,
+    waves: Floats,
+    hop: int,
+) -> None:
+    """Show each peak what is left of a channel without the highest, if that is a tall line.
+
+    A line's leakage hides what lies under it. A broad peak there makes it interference, and with
+    nothing there it is the only candidate for the atria.
+    """
+    top, beneath = verdict.peaks[0], (1.0, 1.0, 1.0, 1.0)
+    if top.sharpness > _SHARP and top.inputs.height > _TALL:
+        for index in range(verdict.count):
+            peak = verdict.peaks[index]
+            peak.spoilt = peaks.off_multiple(peak.hertz, top.hertz) < _SAME_LINE_HZ
+        move(work.rest, window)
+        _without_lines(work, verdict, work.rest, weights, waves, work.power)
+        for k in range(BINS):
+            work.power[k] *= _LEVELLING[k]
+        background(scene.floor, work.power)
+        for k in range(BINS):
+            scene.ratio[k] = work.power[k] / scene.floor[k]
+        peaks.remember(scene, hop)
+        beneath = peaks.beside_line(scene, top.hertz)
+    for index in range(verdict.count):
+        shown = verdict.peaks[index].inputs
+        shown.beneath_height, shown.beneath_width, shown.beneath_hz, shown.beneath_near = beneath
+
+
+@helper
+def _describe_band(verdict: Record, before: Record, scene: Record) -> None:
+    shown, middle = verdict.band, _HUMPS[0] + peak_index(scene.old[_HUMPS[0] : _HUMPS[1]])
+    peaks.describe_hump(shown, scene, middle)
+    shown.hump_hz, shown.background, stranger = GRID[middle] / 6, peaks.background_size(scene), 0.0
+    for look in (before, verdict):
+        for index in range(look.count):
+            stranger = max(stranger, look.peaks[index].spoilt * look.peaks[index].power)
+    shown.stranger_size = 1 + 100 * np.sqrt(stranger) / scene.height
+    compress(shown.values)
 
 
 @kernel
@@ -227,6 +255,7 @@ def _screen(
     first: int,
     stop: int,
 ) -> None:
+    work = works[0]
     for hop in range(max(first, WINDOW_HOPS - 1), stop):
         row, place = hops[hop % HOP_ROWS], hop % len(powers)
         power, floor, verdict, before = (
@@ -241,11 +270,7 @@ def _screen(
             trusted[index] = total(trust[index, at : at + ATRIAL_WINDOW])
             move(power[index], periodograms[place, index])
             move(windows[index], values[index, at:])
-        calm = not hops[(hop - 1) % HOP_ROWS].interference
-        sure = ramp(row.flutter_chance, *_SURE_FLUTTER) * calm
-        if row.flutter_hz:
-            works[0].echo_until = hop + _ECHO_HOPS
-        echo = hop < works[0].echo_until and not row.flutter_hz
+        work.since_flutter = 0 if row.flutter_hz else min(work.since_flutter + 1, _FORGOTTEN)
         before.count, row.interference, row.interference_hz = 0, 0, np.nan
         for look in range(2):  # the second sees what is left without the lines
             scene, verdict.count = scenes[look], 0
@@ -259,26 +284,27 @@ def _screen(
             verdict.count = peaks.find_peaks(scene, found)
             peaks.describe_scene(scene, beats, *known)
             for index in range(verdict.count):
-                peaks.describe_peak(scene, found[index], beats, *known, mains)
-            for index in range(verdict.count):
-                peaks.relate_peak(scene, found, verdict.count, index, row.flutter_hz)
-                peak, late = found[index], found[index].features[-peaks.LATE :]
-                beside_line = _recall_lines(late, peak, before)
-                peaks.describe_hump(late[2:], scene, peak.bin)
+                peak = found[index]
+                peaks.describe_peak(scene, peak, last, beats, *known, mains)
                 window = windows[_clearest(power, floor, peak.bin)]
-                phases.describe_phases(late[4:], window, peak.hertz, works[0].table)
-                compress(late)
-                _judge(peak, network, room, last, sure * (abs(peak.hertz - row.flutter_hz) < 0.2))
-                if beside_line or echo:  # only a sure peak is believed
-                    peak.credit *= ramp(peak.chances[ATRIAL], 0.55, 0.95)
-            _describe_band(verdict.hump, scene)
+                phases.describe_phases(peak.inputs, window, peak.hertz, work.table)
+                _recall(peak, before, row, work.since_flutter)
+            if verdict.count:
+                best = _clearest(power, floor, found[0].bin)
+                its = (windows[best], weights[best, at:], waves)
+                _look_beneath(work, scenes[2 + look], verdict, *its, hop)
+            for index in range(verdict.count):
+                peaks.relate_peak(found, verdict.count, index)
+            for index in range(verdict.count):
+                _judge(found[index], network, room, last)
+            _describe_band(verdict, before, scene)
             if not _name(scene, verdict, row) or look:
                 _cut(scenes[0].steps_hz, verdict, row.interference == WALKING, power, floor)
                 break
             first_looks[place] = verdict
             for index in range(len(power)):
-                its = (windows[index], weights[index, at:])
-                _without_lines(works[0], before, *its, waves, power[index])
+                its = (windows[index], weights[index, at:], waves)
+                _without_lines(work, before, *its, power[index])
 
 
 class Screen:
@@ -292,12 +318,14 @@ class Screen:
     def __init__(
         self, buffers: Buffers, lomb: SlidingLomb, trust: Floats, fs: float, judge: bool = True
     ) -> None:
-        network, shape = load(WEIGHTS_FILE), lomb.power.shape
+        network, shape = MODEL.load(), lomb.power.shape
+        work = np.zeros(1, _WORK)
+        work["since_flutter"] = _FORGOTTEN
         self.power, self.floor = aligned_zeros(shape), aligned_zeros(shape)
         self.verdicts, self.first_looks = np.zeros((2, lomb.rows), VERDICT)
         self.weight = lomb.weight
         self._given = (
-            *(np.zeros(2, peaks.SCENE), np.zeros(1, _WORK), np.zeros(len(trust), np.float32)),
+            *(np.zeros(4, peaks.SCENE), work, np.zeros(len(trust), np.float32)),
             aligned_zeros((len(trust), ATRIAL_WINDOW)),
             *(network, room_for(network), np.array(mains_aliases(fs), float), WAVES),
             *(*lomb.rings, lomb.power, lomb.weight, trust, buffers.beats, buffers.hops),

@@ -32,7 +32,7 @@ def described(beat, t_wave=None):
     for _ in range(20 * (t_wave is not None)):
         flutter_fit.learn_t_wave(lead, t_wave, LENGTH)
     flutter_fit.describe(work, lead, LENGTH, 0.001)
-    return work.features, lead["size"]
+    return work.inputs, lead["size"]
 
 
 LAGS = np.arange(LENGTH + 1)
@@ -42,15 +42,17 @@ WAVE = np.sin(2 * np.pi * 3 * LAGS / LENGTH + 1)
 
 @pytest.mark.parametrize("gain", [1, -1, 1e-3])
 def test_the_points_are_the_beat_at_unit_size_with_its_t_wave_up(gain):
-    features, size = described(gain * (T_WAVE + WAVE / 4))
+    shown, size = described(gain * (T_WAVE + WAVE / 4))
     points = np.convolve(T_WAVE + WAVE / 4, np.ones(4) / 4, "valid")[::3][4:56]
-    np.testing.assert_allclose(features[4:56], (points - points.mean()) / points.std(), atol=1e-3)
-    assert not features[:4].any() and not features[56:60].any()
+    np.testing.assert_allclose(
+        shown.points[4:56], (points - points.mean()) / points.std(), atol=1e-3
+    )
+    assert not shown.points[:4].any() and not shown.points[56:].any()
     assert size == pytest.approx(gain * points.std(), rel=1e-3)
 
 
 def test_a_wave_repeats_once_the_patients_own_t_wave_is_taken_from_it():
-    features, _ = described(T_WAVE + WAVE, T_WAVE)
-    with_t_wave, without = features[60:65], features[135:140]
+    shown, _ = described(T_WAVE + WAVE, T_WAVE)
+    with_t_wave, without = shown.repeats, shown.rest_repeats
     assert with_t_wave[1] < 0.7
     assert without[1] == pytest.approx(1, abs=0.01) and without[0] < -0.9

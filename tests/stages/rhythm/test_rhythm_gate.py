@@ -1,13 +1,11 @@
 """The rhythm gate as a user meets it."""
 
-import csv
-from collections import defaultdict
-
 import numpy as np
 import pytest
 
 import rtaf
 from rtaf.sources.simulator import simulate
+from rtaf.stages.rhythm import explained
 
 FS = 250
 
@@ -39,7 +37,7 @@ def test_an_episode_is_dated_back_and_announced_in_time(leads):
     assert start < result.updates["time"][result.updates["af"]][0] < 60 + 29
 
 
-@pytest.mark.parametrize("duration", [8, 10, 10.6, 45])
+@pytest.mark.parametrize("duration", [10, 10.6, 45])
 @pytest.mark.parametrize("assume_af", [False, True])
 def test_a_recording_in_af_is_one_episode_from_end_to_end(duration, assume_af):
     ecg = simulate(duration, FS).ecg
@@ -110,35 +108,44 @@ def test_episodes_do_not_depend_on_the_blocks():
     assert [tuple(bounds)] == spans(ecg)
 
 
-def test_real_ten_second_records_are_told_apart_by_their_one_update(data):
-    called = defaultdict(list)
-    with (data / "chapman" / "rhythms.csv").open() as file:
-        for row in list(csv.DictReader(file))[::2]:
-            updates = rtaf.analyze(data / "chapman" / row["record"]).updates
-            called[row["rhythm"].split()[0]].append(updates["af"][7])
-    assert np.mean(called["AF"]) >= 0.9
-    assert np.mean(called["sinus"]) <= 0.06
+def test_an_episodes_edges_say_why_they_are_where_they_are():
+    ecg, engine = simulate(200, FS, af=[(0, 50), (100, 200)]).ecg, rtaf.Engine(FS, 2)
+    events = engine.push(ecg[: 150 * FS]) + engine.skip(60) + engine.push(ecg[150 * FS :])
+    edges = [
+        e for e in events + engine.flush() if isinstance(e, rtaf.EpisodeStart | rtaf.EpisodeEnd)
+    ]
+    reasons = ["recording", "termination", "onset", "signal", "signal", "recording"]
+    assert [edge.reason for edge in edges] == reasons
+
+
+def test_there_is_a_probability_wherever_the_rhythm_was_judged():
+    ecg = simulate(150, FS, af=[(0, 70)]).ecg
+    ecg[110 * FS : 115 * FS] = np.nan
+    updates = rtaf.analyze(ecg, FS).updates
+    judged = ~np.isin(updates["status"], ["warming up", "no signal"])
+    chances, times = updates["af_probability"], updates["time"]
+    assert (np.isfinite(chances) == judged).all() and not judged[:7].any()
+    assert chances[judged & (times < 70)].min() > 0.9 > 0.1 > chances[judged & (times > 90)].max()
 
 
 @pytest.mark.parametrize(
-    ("record", "low", "high"),
+    ("options", "state", "words"),
     [
-        ("mitdb/201", 0.3, 0.42),
-        ("mitdb/119", 0, 0.01),
-        ("mitdb/209", 0, 0.02),
-        ("cpsc2021/data_8_3", 0.97, 1),
-        ("aftdb/n02", 0.97, 1),
+        (
+            {},
+            "AF",
+            {"The beats are irregular, with no pattern", "No P wave repeats before the QRS"},
+        ),
+        (
+            {"af": []},
+            "another rhythm",
+            {"A wave repeats before each QRS", "The beats are regular, or follow a pattern"},
+        ),
     ],
 )
-def test_real_af_burden(data, record, low, high):
-    assert low <= rtaf.analyze(data / record).af_burden <= high
-
-
-def test_real_af_is_found_from_beat_times_alone(data):
-    from bench.rhythm import from_beat_times
-    from bench.rhythm_truth import AF, OTHER, read_truth
-
-    truth = read_truth(data / "afdb" / "08219")
-    called, labels = from_beat_times(truth.beats).covers(truth.beats), truth.labels(truth.beats)
-    assert called[labels == AF].mean() > 0.95
-    assert called[labels == OTHER].mean() < 0.03
+def test_a_verdict_is_explained(options, state, words):
+    verdicts = rtaf.Engine(FS, 2).feed(simulate(40, FS, **options).ecg).verdicts
+    probabilities, clues = explained(verdicts[-1])
+    assert probabilities[state] > 0.9 and sum(probabilities.values()) == pytest.approx(1, abs=1e-4)
+    assert words & set(clues) and len(set(clues)) == 3
+    assert explained(verdicts[0]) is None

@@ -49,8 +49,11 @@ def test_the_memories_are_means_that_fade():
 def test_beats_keep_step_with_flutter_and_not_with_another_rate():
     beats = Buffers(1).beats.view(np.recarray)
     beats.position[:14] = 40 * np.random.default_rng(0).integers(2, 5, 14).cumsum()
-    assert peaks._keeping_step(beats, 0, 14, 5.0) > 0.85
-    assert peaks._keeping_step(beats, 0, 14, 5.8) < 0.3
+    for hertz in (5.0, 5.8):
+        cosines = np.cos(2 * np.pi * hertz * np.subtract.outer(*[beats.position[:14]] * 2) / 200)
+        twin = cosines[~np.eye(14, dtype=bool)].mean(), np.diag(cosines, 1).mean()
+        assert peaks._keeping_step(beats, 0, 14, hertz) == pytest.approx(twin, abs=0.07)
+    assert peaks._keeping_step(beats, 0, 14, 5.0)[0] > 0.85 > 0.1 > twin[0]
 
 
 @pytest.mark.parametrize("hertz", [6.0, 8.05])

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from rtaf.stages.screen import phases
+from rtaf.stages.screen.inputs import INPUTS
 
 TIMES = np.arange(400) / 40
 
 
 def described(window, hertz):
-    features, table = np.zeros(phases.FEATURES, np.float32), np.zeros(phases.TABLE, np.float32)
-    phases.describe_phases(features, window.astype(np.float32), hertz, table)
-    return features
+    shown, table = np.zeros(1, INPUTS).view(np.recarray)[0], np.zeros(phases.TABLE, np.float32)
+    phases.describe_phases(shown, window.astype(np.float32), hertz, table)
+    return [shown.coupled_harmonic, shown.coupling, shown.pace, shown.swell]
 
 
 def test_the_features_match_the_slow_twin():

@@ -1,21 +1,22 @@
 """Fits the network that finds a flutter wave in the average beat."""
 
+import jax.numpy as jnp
 import numpy as np
 
-from bench.rhythm_truth import set_aside
+from bench.artefacts import log_uniform, resampled
 from rtaf.kernels.jit import kernel
 from rtaf.kernels.simd import move
+from rtaf.models import input_names
 from rtaf.stages.cancel import flutter_fit
 from rtaf.stages.cancel.flutter import LONGEST_CYCLE, SHORTEST_CYCLE
-from rtaf.stages.cancel.flutter_fit import CHOICES, FEATURES, HARMONICS, LONGEST, T_WAVE
+from rtaf.stages.cancel.flutter_fit import CHOICES, HARMONICS, LONGEST, MODEL, T_WAVE
 from rtaf.stages.timing import RATE
-from tools.rhythm_fit import classifier, waves
-from tools.rhythm_fit.recordings import FLUTTER, OTHER
-from tools.rhythm_fit.rhythms import log_uniform
+from tools.fit import networks, waves
+from tools.fit.recordings import FLUTTER, OTHER
 
-# How many examples are made with each number of leads.
-_EXAMPLES = {1: 30_000, 2: 45_000, 3: 5000, 12: 6000}
-_STEPS, _BATCH_LEADS = 14_000, 384
+# For each number of leads: how many examples are made, and how many are in a batch.
+_EXAMPLES = {1: (30_000, 76), 2: (55_000, 84), 3: (4000, 8), 12: (5000, 10)}
+_INPUTS = len(input_names(MODEL.inputs))
 _WAVES = np.arange(1, CHOICES + 1)
 
 
@@ -26,7 +27,7 @@ def _describe(works, leads, ecg, starts, length, unevenness, features):
     flutter_fit.find_complexes(works[0], leads, length)
     for lead in range(len(leads)):
         flutter_fit.describe(works[0], leads[lead], length, unevenness)
-        move(features[lead], works[0].features)
+        move(features[lead], works[0].inputs.values)
 
 
 def _possible(length):
@@ -36,9 +37,9 @@ def _possible(length):
 
 def _real_beats(corpus):
     """The median beat of each clip with a steady rate, from one R peak to the next."""
-    for clip, beats in zip(corpus.recorded, corpus.beats, strict=True):
+    for clip, beats in zip(corpus.pieces, corpus.beats, strict=True):
         peaks = np.round(beats["time"] * RATE).astype(int)
-        if set_aside(clip.record) or np.ptp(clip.labels) or len(peaks) < 7:
+        if np.ptp(clip.labels) or len(peaks) < 7:
             continue
         length, label = int(np.median(np.diff(peaks))), clip.labels[0]
         alike = (np.abs(np.diff(peaks) - length) < 4) & (beats["kind"][:-1] == "normal")
@@ -46,30 +47,30 @@ def _real_beats(corpus):
         fixed = label & FLUTTER > 0 and alike.mean() > 0.7 and clip.ecg.shape[1] == 12
         fixed &= length < 3 * SHORTEST_CYCLE * 1.1
         if (fixed or (label == OTHER and alike.sum() > 5)) and 66 < length < LONGEST:
-            starts = peaks[:-1][alike & (peaks[:-1] + length < len(clip.ecg))][:16]
-            cuts = clip.ecg[starts[:, None] + np.arange(length + 1)]
+            ecg = resampled(clip.ecg, clip.fs, RATE)
+            starts = peaks[:-1][alike & (peaks[:-1] + length < len(ecg))][:16]
+            cuts = ecg[starts[:, None] + np.arange(length + 1)]
             beat = np.median(cuts - np.median(cuts, axis=1, keepdims=True), axis=0)
-            yield fixed, beat - np.linspace(0, beat[-1] - beat[0], length + 1)
+            yield clip.record, fixed, beat - np.linspace(0, beat[-1] - beat[0], length + 1)
 
 
-def _resampled(beat, length):
-    resampled = np.zeros((length + 1, beat.shape[1]))
-    waves.lay(resampled, beat, np.linspace(0, length + 1e-6, len(beat)), 0)
-    return resampled[:-1]
+def _stretched(beat, length):
+    places = np.linspace(0, length, len(beat))
+    return np.column_stack([np.interp(np.arange(length), places, lead) for lead in beat.T])
 
 
 def _wrapped(wave, lags, length):
     """One interval of an endless train of the wave."""
     beat = np.zeros((length, wave.shape[1]))
-    for at in (-length, 0, length):
-        waves.lay(beat, wave, lags, at)
+    for at in (-1.0 * length, 0.0, 1.0 * length):
+        waves.lay(beat, np.ascontiguousarray(wave), lags, at)
     return beat
 
 
 def _from_real(fixed, beat, rng):
     factor = rng.uniform(0.92, 1.5) if fixed else rng.uniform(0.65, 1.12)
-    beat = _resampled(beat, int(np.clip(len(beat) * factor, 66, LONGEST - 1)))
-    earlier = _resampled(np.vstack([beat, beat[:1]]), int(len(beat) * rng.normal(1, 0.04)))
+    beat = _stretched(beat, int(np.clip(len(beat) * factor, 66, LONGEST - 1)))
+    earlier = _stretched(np.vstack([beat, beat[:1]]), int(len(beat) * rng.normal(1, 0.04)))
     return beat, earlier * rng.normal(1, 0.1), 1 + fixed == _WAVES, None
 
 
@@ -93,7 +94,7 @@ def _made_up(source, rng):
     )
     then *= (rng.uniform(0.5, 1) * RATE / length) ** rng.choice([0, 0.2, 0.4])
     waves.lay(
-        earlier, qrst * rng.normal(1, 0.08, len(heights)), waves.stretched(min(then, 1.25)), 0
+        earlier, qrst * rng.normal(1, 0.08, len(heights)), waves.stretched(min(then, 1.25)), 0.0
     )
     label, harmonics, atrial = _WAVES == 1, None, np.zeros_like(beat)
     if rng.random() < (0.4 if source.p_wave.any() else 0.75):
@@ -118,7 +119,7 @@ def _made_up(source, rng):
 
 
 def _example(beat, earlier, label, harmonics, rng):
-    """(leads, FEATURES), which classes are possible and allowed, and the wanted harmonics."""
+    """Inputs for each lead, which classes are possible and allowed, and the wanted harmonics."""
     (length, leads), height = beat.shape, np.ptp(beat, axis=0).max()
     count = max(int(rng.uniform(0.4, 1) * 10 * RATE / length), 3)
     ecg = np.resize(beat, (count * length + 16, leads))
@@ -137,7 +138,7 @@ def _example(beat, earlier, label, harmonics, rng):
         )
         states["t_wave"][:, :known] = np.diff(earlier[: known + 1] + left, axis=0).T
         states["seen"][:, :known] = min(rng.uniform(10, 120), 48)
-    features = np.empty((leads, FEATURES), np.float32)
+    features = np.empty((leads, _INPUTS), np.float32)
     unevenness = log_uniform(rng, 0.0003, 0.015 if label[0] else 0.01)
     given = (np.ascontiguousarray(ecg.T, np.float32), length * np.arange(count, dtype=float))
     _describe(np.zeros(1, flutter_fit.WORK), states, *given, length, unevenness, features)
@@ -147,60 +148,62 @@ def _example(beat, earlier, label, harmonics, rng):
     return features, _possible(length), label, wanted.reshape(leads, -1)
 
 
-def examples(corpus, rng):
-    """For each number of leads, the columns of `_example`."""
-    real = list(_real_beats(corpus))
-    donors = [donor for donor in corpus.draw_donors(20_000, rng) if not set_aside(donor.record)]
-    groups = []
-    for leads, count in _EXAMPLES.items():
+def examples(corpus, rng, share=1.0):
+    """For each number of leads, the columns of `_example`, and the record that each came from."""
+    real, donors, groups = list(_real_beats(corpus)), corpus.draw_donors(20_000, rng), []
+    for leads, (count, _) in _EXAMPLES.items():
         lenders = [donor for donor in donors if donor.qrst.shape[1] >= leads]
         pools = [
-            [b for fixed, b in real if fixed == side and b.shape[1] >= leads] for side in (0, 1)
+            [one for one in real if one[1] == fixed and one[2].shape[1] >= leads]
+            for fixed in (0, 1)
         ]
         found = []
-        for draw in rng.random(count):
-            if draw < 0.3:
-                pool = pools[int(draw < 0.025)]
-                beat = pool[rng.integers(len(pool))]
-                made = _from_real(
-                    draw < 0.025, beat[:, rng.permutation(beat.shape[1])[:leads]], rng
-                )
+        for draw in rng.random(round(share * count)):
+            if draw < 0.3 and (pool := pools[int(draw < 0.025)]):
+                record, fixed, beat = pool[rng.integers(len(pool))]
+                made = _from_real(fixed, beat[:, rng.permutation(beat.shape[1])[:leads]], rng)
             else:
                 donor = lenders[rng.integers(len(lenders))]
-                made = _made_up(donor.with_leads(rng.permutation(donor.qrst.shape[1])[:leads]), rng)
-            found.append(_example(*made, rng))
+                chosen = rng.permutation(donor.qrst.shape[1])[:leads]
+                record, made = (
+                    donor.clip.record,
+                    _made_up(
+                        donor._replace(p_wave=donor.p_wave[:, chosen], qrst=donor.qrst[:, chosen]),
+                        rng,
+                    ),
+                )
+            found.append((*_example(*made, rng), record))
         groups.append([np.array(column) for column in zip(*found, strict=True)])
     return groups
 
 
-def pooled_odds(outputs, possible):
-    """As the stage pools the leads."""
-    odds = outputs[:, :, :CHOICES].sum(axis=1) / np.float32(outputs.shape[1] ** 0.5)
-    return np.where(possible, odds, np.float32(-60))
+def _loss(outputs, possible, label, wanted):
+    """The leads' log odds are pooled as the stage pools them."""
+    odds = outputs[:, :, :CHOICES].sum(axis=1) / outputs.shape[1] ** 0.5
+    wrong = networks.class_loss(jnp.where(possible, odds, -60), label, 0.003)
+    off = jnp.where(jnp.isnan(wanted), 0, outputs[:, :, CHOICES:] - jnp.nan_to_num(wanted))
+    return 2 * wrong + (off**2).sum(axis=2).mean(axis=1) / 2
 
 
-def fit(groups):
-    rng = np.random.default_rng(0)
+def fit(groups, rng, steps, takes=lambda record: True):
+    """To the `examples` of the records that it `takes`."""
+    given = []
+    for (inputs, *targets, records), (_, batch) in zip(groups, _EXAMPLES.values(), strict=True):
+        weights = np.array([takes(record) for record in records]) + 1e-9
+        given.append(networks.Examples(inputs, tuple(targets), weights, batch, batch / 384))
+    return networks.fit(MODEL, given, _loss, rng, steps, (96, 64))
 
-    def next_batch():
-        parts = []
-        for group, share in zip(groups, (0.2, 0.4, 0.06, 0.34), strict=True):
-            batch = rng.integers(len(group[0]), size=int(share * _BATCH_LEADS / group[0].shape[1]))
-            parts.append([column[batch] for column in group])
 
-        def errors_of(outputs):
-            errors, done = [], 0
-            for features, possible, label, wanted in parts:
-                count, leads = features.shape[:2]
-                own, done = outputs[done : done + count * leads], done + count * leads
-                own = own.reshape(count, leads, -1)
-                wrong = classifier.label_errors(pooled_odds(own, possible), label, 0.003)
-                wrong = np.repeat(wrong[:, None] * np.float32(2 / leads**0.5), leads, axis=1)
-                off = np.nan_to_num(own[:, :, CHOICES:] - wanted) * np.float32(1 / leads)
-                errors.append(np.concatenate([wrong, off], axis=2).reshape(count * leads, -1))
-            return np.vstack(errors)
-
-        return np.vstack([part[0].reshape(-1, FEATURES) for part in parts]), errors_of
-
-    sizes = (96, 64, CHOICES + (CHOICES - 1) * 2 * HARMONICS)
-    return classifier.fit_layers(groups[1][0][:, 0], sizes, next_batch, _STEPS, penalty=1e-4)
+def probe(ecg, beats):
+    """The network's inputs for each lead, from the first beats of an ECG at RATE."""
+    inputs, leads = (
+        np.empty((ecg.shape[1], _INPUTS), np.float32),
+        np.zeros(ecg.shape[1], flutter_fit.LEAD),
+    )
+    given = (
+        np.ascontiguousarray(ecg.T, np.float32),
+        beats[:12] * RATE,
+        int(np.diff(beats[:12]).mean() * RATE),
+    )
+    _describe(np.zeros(1, flutter_fit.WORK), leads, *given, 0.01, inputs)
+    return inputs

@@ -1,30 +1,34 @@
-"""Labelled runs of beat intervals for the interval network: real, made up, spliced and spoilt."""
+"""Fits the interval network to labelled runs of intervals: real, made up, spliced and spoilt."""
 
-import numba
 import numpy as np
 
-from bench.rhythm_truth import AF, OTHER, Truth
-from rtaf.stages.rhythm.intervals import FEATURES, INTERVALS, describe_interval
-from tools.rhythm_fit import rhythms
+from bench.rhythm_truth import Truth, read_truth
+from bench.sections import DESIGN
+from rtaf.kernels.jit import kernel
+from rtaf.kernels.simd import move
+from rtaf.models import input_names
+from rtaf.stages.rhythm.intervals import HINDSIGHT, INTERVALS, MODEL, describe_interval
+from tools.fit import networks, rhythms
 
+DATABASES = ("afdb", "ltafdb")
+AF, OTHER, UNSCORED = 1, 0, -1
 BEATS = 96
 
 # ltafdb gives these names to stretches inside AF as well as outside it.
 _UNSCORED = ("AFL", "", "SBR", "VT")
 # Enough to be left with BEATS after some are missed.
 _DRAWN = BEATS + 24
+# Of a run's beats this many become examples, as neighbours are too alike to add much.
+_KEPT = 12
 
 
 class Patient:
     """Draws runs from one recording. A run is (intervals, odd shapes, labels)."""
 
     def __init__(self, truth: Truth):
-        self._columns = (
-            np.diff(truth.beats),
-            truth.ventricular[1:],
-            truth.labels(truth.beats[1:], _UNSCORED),
-        )
-        intervals, _, labels = self._columns
+        names, intervals = truth.rhythm_at(truth.beats[1:]), np.diff(truth.beats)
+        labels = np.where(np.isin(names, _UNSCORED), UNSCORED, names == "AFIB").astype(np.int8)
+        self._columns = (intervals, truth.ventricular[1:], labels)
         starts = np.arange(0, len(intervals) - _DRAWN, 8)
 
         def share(flags):
@@ -106,19 +110,41 @@ def _spoil(intervals, odd, labels, rng):
     return np.diff(times[order]), odd[order[1:]], labels[order[1:]]
 
 
-@numba.njit
-def _describe(states, intervals, odd, features):
+@kernel
+def _describe(states, intervals, odd, kept, inputs):
     for run in range(len(states)):
+        done = 0
         for beat in range(BEATS):
-            describe_interval(
-                states[run], intervals[run, beat], odd[run, beat], features[run, beat]
-            )
+            describe_interval(states[run], intervals[run, beat], odd[run, beat])
+            if done < _KEPT and kept[run, done] == beat:
+                move(inputs[run, done], states[run].inputs.values)
+                done += 1
+
+
+def read_patients(every=1):
+    return [Patient(read_truth(record)) for record in DESIGN.records(*DATABASES)[::every]]
 
 
 def examples(patients, count, rng):
-    """Features as (runs, beats, FEATURES), and labels as (runs, beats)."""
     runs = Runs(patients, rng)
     intervals, odd, labels = map(np.array, zip(*(runs.draw() for _ in range(count)), strict=True))
-    features = np.empty((count, BEATS, FEATURES), np.float32)
-    _describe(np.zeros(count, INTERVALS), intervals, odd, features)
-    return features, labels.astype(np.int8)
+    # A 10 s ECG has only its first beats, so those are kept more often.
+    kept = np.sort(np.argsort(rng.random((count, BEATS)) * np.log(np.arange(BEATS) + 8))[:, :_KEPT])
+    inputs = np.empty((count, _KEPT, len(input_names(MODEL.inputs))), np.float32)
+    _describe(np.zeros(count, INTERVALS), intervals, odd, kept, inputs)
+    labels = np.where(labels == UNSCORED, np.nan, labels).astype(np.float32)
+    both = [np.take_along_axis(labels, np.maximum(kept - lag, 0), 1) for lag in (0, HINDSIGHT)]
+    return networks.Examples(inputs.reshape(count * _KEPT, -1), (np.dstack(both).reshape(-1, 2),))
+
+
+def fit(patients, rng, runs, steps):
+    given = [examples(patients, runs, rng)]
+    return networks.fit(MODEL, given, networks.yes_no_loss, rng, steps, (32, 32), penalty=5e-5)
+
+
+def probe(intervals):
+    """The network's inputs at some beats of one run."""
+    inputs = np.empty((1, _KEPT, len(input_names(MODEL.inputs))), np.float32)
+    run, kept = intervals[None, :BEATS], np.arange(_KEPT)[None] * (BEATS // _KEPT)
+    _describe(np.zeros(1, INTERVALS), run, run > 0.9, kept, inputs)
+    return inputs[0]

@@ -5,11 +5,9 @@ A run is the interval in seconds before each beat, and where each beat came from
 
 import numpy as np
 
+from bench.artefacts import log_uniform
+
 SINUS, ATRIAL, VENTRICULAR, FIBRILLATION = range(4)
-
-
-def log_uniform(rng, low, high):
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def sinus(rng, count, fastest_s=0.38):
