@@ -22,6 +22,9 @@ from collections import Counter
 from functools import cache
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rtaf.sources.files.physionet import read_checksums
 
 BASE_URL = "https://physionet.org/files"
 
@@ -172,13 +175,15 @@ def store(path: Path, content: bytes) -> None:
 @cache
 def _checksums(database_url: str) -> dict[str, str]:
     try:
-        lines = read(f"{database_url}/SHA256SUMS.txt").decode().splitlines()
+        listed = read(f"{database_url}/SHA256SUMS.txt")
     except DownloadError as error:
         if getattr(error.__cause__, "code", None) != 404:
             raise
         print(f"{database_url} lists no checksums, so its files are not checked", file=sys.stderr)
         return {}
-    return {name.strip(" *"): digest for digest, _, name in (line.partition(" ") for line in lines)}
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "sums")).write_bytes(listed)
+        return read_checksums(path)
 
 
 def fetch(url: str, folder: Path) -> Path:

@@ -1,7 +1,7 @@
 """The counts of a comparison, the figures that follow from them, and their intervals."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -133,12 +133,15 @@ class Score:
             raise KeyError(name)
         return getattr(self, name)
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
     def keys(self) -> tuple[str, ...]:
         return (*FIGURES, *COUNTS)
 
     def as_dict(self) -> dict[str, Any]:
         """The figures and counts as plain values, with None for NaN."""
-        return {name: plain(self[name]) for name in self.keys()}
+        return {name: plain(self[name]) for name in self}
 
     def __repr__(self) -> str:
         return f"Score({', '.join(f'{name}={self[name]:.4g}' for name in FIGURES)})"

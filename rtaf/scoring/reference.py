@@ -49,7 +49,7 @@ def read_reference(given: Any, info: SourceInfo) -> Reference:
         if path.suffix.lower() in label_files.TABLES:
             return _listed(_table(path, info), info)
         given = label_files.rdann(path)
-    if hasattr(given, "aux_note"):
+    if label_files.is_annotation(given):
         return _annotated(given, info)
     return _listed([labels.episode(row) for row in labels.rows(given, "reference")], info)
 
@@ -106,21 +106,15 @@ def _table(path: Path, info: SourceInfo) -> list[Episode]:
 def _annotated(notes: Any, info: SourceInfo) -> Reference:
     times, symbols = notes.sample / (notes.fs or info.fs), np.array(notes.symbol, str)
     beats = times[np.isin(symbols, label_files.BEAT_SYMBOLS)] - info.offset
-    turns = np.flatnonzero(symbols == "+")
-    if not len(turns) and not len(beats):
+    has_rhythms = (symbols == "+").any()
+    if not has_rhythms and not len(beats):
         raise InputError(printable(f"{info.name} has no reference: no beat or rhythm is annotated"))
-    if not len(turns):
+    if not has_rhythms:
         warnings.warn(NO_RHYTHMS, RtafWarning, stacklevel=4)
-    ends = [*times[turns[1:]], math.inf]
-    episodes = [
-        (times[turn], end, rhythm)
-        for turn, end in zip(turns, ends, strict=False)
-        if (rhythm := label_files.RHYTHMS.get(notes.aux_note[turn].strip("\0 ")))
-    ]
     offsets = np.append(times[symbols == "]"], math.inf)
     flutter = [(start, offsets[offsets >= start][0]) for start in times[symbols == "["]]
     return Reference(
-        labels.shifted(episodes, info.offset),
+        tuple(label_files.read_episodes(notes, info)) if has_rhythms else (),
         np.sort(beats) if len(beats) else None,
         labels.shifted(flutter, info.offset),
     )

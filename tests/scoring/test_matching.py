@@ -76,6 +76,7 @@ def test_a_gap_is_no_time_without_false_episodes():
     assert score.false_episodes_per_day == 2
     assert math.isnan(score.episode_sensitivity)
     assert score.as_dict()["episode_sensitivity"] is None
+    assert "beat_ppv" in score and dict(score)["false_episodes"] == 1
 
 
 def test_pooling_adds_counts_and_does_not_average_shares():
