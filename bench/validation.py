@@ -20,6 +20,16 @@ SECTIONS = (
     *("rhythm", "interference", "course", "frequency", "change", "beats", "measures"),
     *("bedside", "timeline", "termination", "recorder", "impostors", "typical"),
 )
+# The rows of the summary that the README repeats: the harder condition, where there are two.
+HEADLINES = (
+    "False episodes of 30 s or more a day",
+    "Time in AF or flutter: sensitivity",
+    "Interference of a kind not fitted to: sinus rhythm called AF or flutter",
+    "Modelled flutter of 60 µV after AF: updates within 0.25 Hz",
+    "Frequency: mean error, Hz",
+    "Beats: sensitivity",
+    "Beats: positive predictive value",
+)
 
 _PROJECT = Path(__file__).parents[1]
 _MARKED = re.compile(r"(<!-- table: ([\w/-]+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
@@ -51,6 +61,8 @@ def filled(
         opening, name, text, closing = marked.groups()
         if name == "summary":
             text = _summary(text, section, headlines)
+        elif name == "headlines":
+            text = _summary(text, section, [one for one in headlines if one.figure in HEADLINES])
         elif name.startswith(f"{section}/"):
             text = tables.get(name, f"Not measured: {skipped or 'no such table'}.\n")
         return f"{opening}\n{text.strip()}\n\n{closing}"

@@ -2,7 +2,8 @@
 
 A page's `sh` and `python` blocks run in order, in a folder that holds the README's sample
 recording. A comment on the line above a block changes that: `<!-- not run -->` has it only parsed,
-and `<!-- file: NAME -->` saves it under that name.
+and `<!-- file: NAME -->` saves it under that name. The tutorial on real Holters gets its download
+from the design set.
 """
 
 import re
@@ -11,14 +12,16 @@ import shutil
 from contextlib import chdir
 from itertools import takewhile
 from pathlib import Path
+from unittest.mock import create_autospec
 
 import pytest
 
-from rtaf import SettingsError
+from rtaf import SettingsError, load
 from rtaf.cli.main import build_parsers, main
 
 PROJECT = Path(__file__).parents[1]
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+HOLTERS = PROJECT / "docs" / "holters.md"
 SAMPLE = "rtaf simulate patient --course --duration 30:00"
 BLOCK = re.compile(r"^(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # These reach outside the folder, or never end.
@@ -26,7 +29,9 @@ NOT_OFFLINE = re.compile(
     r"physionet:|LslSource|Cluster|rtaf (live|streams|view)|--(as-device|loop|scheduler|web)"
 )
 
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def each_of(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
 def read(page):
@@ -64,6 +69,7 @@ def run_examples(text, name):
                     build_parsers()[0].parse_args(words)
         else:
             assert language, f"name the language of {code}"
+    return names
 
 
 def anchors(page):
@@ -97,7 +103,7 @@ def sample(tmp_path_factory):
     return folder
 
 
-@every_page
+@each_of([page for page in PAGES if page != HOLTERS])
 def test_examples_run(page, sample, tmp_path, monkeypatch):
     shutil.copytree(sample, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
@@ -105,7 +111,27 @@ def test_examples_run(page, sample, tmp_path, monkeypatch):
     run_examples(read(page), page.name)
 
 
-@every_page
+def test_the_tutorial_on_real_holters_runs(data, tmp_path, monkeypatch):
+    import wfdb
+
+    def download(database, folder, records, annotators):
+        Path(folder).mkdir()
+        for record in records:
+            for ending in ("hea", "dat", *annotators):
+                shutil.copy(data / database / f"{record}.{ending}", folder)
+
+    monkeypatch.setattr(
+        wfdb, "dl_database", create_autospec(wfdb.dl_database, side_effect=download)
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = run_examples(read(HOLTERS), HOLTERS.name)
+    assert "confirmed" in set(names["ended"]["review"])
+    assert "201.corrections.json" in load("reviewed/201").methods()
+    assert Path("201.png").exists()
+
+
+@each_of(PAGES)
 def test_links_lead_somewhere(page):
     assert broken_links(page) == []
 

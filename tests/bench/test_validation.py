@@ -68,3 +68,11 @@ def test_the_design_set_is_printed_and_never_written(run, capsys):
 def test_a_ratio_is_pooled_and_a_share_of_patients_has_the_exact_interval():
     assert ratio("", [(9, 10), (0, 90)], "{:.0%}", "")[1:3] == ("9%", "0% to 90%")
     assert ratio("", [(1, 1)] * 10, "{:.0%}", "")[1:3] == ("100%", "69% to 100%")
+
+
+def test_the_readme_takes_only_the_chosen_headlines():
+    page = "<!-- table: headlines -->\n<!-- end -->"
+    found = [Headline(validation.HEADLINES[0], "0.5", "", "A set"), Headline("New", "3", "", "")]
+    text = validation.filled(page, "rhythm", {}, found, "")
+    assert f"| {validation.HEADLINES[0]} | 0.5 |" in text
+    assert "New" not in text
