@@ -45,7 +45,7 @@ def test_a_later_start_moves_every_correction():
 
 def test_another_signal_of_the_same_name_is_refused(tmp_path):
     header, signal = tmp_path / "day.hea", tmp_path / "day.dat"
-    header.write_text("day 1 250\nday.dat 16 1000/mV 16 0 0 0 0 II\n")
+    header.write_text("day 1 250\nday.dat 16 20000/mV 16 0 0 0 0 II\n")
     own, other = (np.random.default_rng(seed).bytes(300_000) for seed in (0, 1))
     signal.write_bytes(own)
     made = Corrections(recording="day", signal=fingerprint.of(open_source(header).info.files))
