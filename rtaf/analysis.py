@@ -53,7 +53,9 @@ class Result:
     af_burden: float
     """The share of the analysable time spent in AF or flutter, 0 to 1."""
     duration: float
+    """Seconds."""
     reason: str
+    """Why there is no frequency; empty if there is one."""
     beats: Table = field(repr=False)
     updates: Table = field(repr=False)
     episodes: Table = field(repr=False)
@@ -229,9 +231,9 @@ def analyze(
         corrections: The file that `rtaf view` saved.
         min_episode: Seconds under which an episode does not count.
         change_at: The note or the time at which `Result.change` and the outputs compare.
-        before: The seconds before a mark that are compared...
-        after: ...with this many seconds...
-        delay: ...that begin this long after it.
+        before: The length in seconds of the window before that mark.
+        after: The length of the window after it.
+        delay: The seconds from the mark to the start of that window.
     """
     settings = Settings(method, bool(assume_af), tuple(without))
     study = Study(
