@@ -39,7 +39,7 @@ def _add_menu(app, name, source):
         caption: re.findall(r"\]\(([\w/-]+)\.md\)", links)
         for caption, links in _SECTION.findall(source[0])
     }
-    sections["Reference"] = ["docs/site/commands", "docs/site/api"]
+    sections["Reference"] = ["docs/site/commands", "docs/site/api", "rtaf/models/MODEL_CARD"]
     for caption, pages in sections.items():
         lines = ["```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```"]
         source[0] += "\n" + "\n".join(lines) + "\n"
