@@ -5,7 +5,7 @@ import numpy as np
 from rtaf.kernels.jit import Doubles, Floats, Record, Records, aligned_zeros, helper, kernel
 from rtaf.kernels.ring import slot
 from rtaf.kernels.simd import move
-from rtaf.kernels.vector import add_scaled, fill, peak_index, scale, total
+from rtaf.kernels.vector import add_scaled, fill, peak_index, ramp, scale, total
 from rtaf.models import Model, Network, compress, respond, room_for, softmax
 from rtaf.stages.buffers import HOP_ROWS, MAINS, MOTION, TREMOR, WALKING, Buffers
 from rtaf.stages.cancel import band
@@ -38,6 +38,9 @@ _STEP_HARMONICS = 6
 # A peak's chances are averaged over this many hops.
 _LONGEST_MEMORY = 3
 _HUMPS = bin_of(4.5), bin_of(9)
+# Subtracting a line leaves false peaks this near to it, under a 25th of its power. Only a sure peak
+# is believed there.
+_SIDE_HZ, _SIDE_POWER = 0.8, 2.5
 # The templates go on subtracting a flutter wave after it stops, but not for this many hops.
 _FORGOTTEN = 48
 
@@ -91,9 +94,11 @@ def _take_in(scene: Record, power: Floats, floor: Floats, trusted: Floats, weigh
 @helper
 def _judge(peak: Record, network: Network, room: Floats, last: Record) -> None:
     """A peak that was in the `last` hop's verdict too keeps a part of its chances from there."""
+    beside_line = peak.inputs.off_line < _SIDE_HZ and peak.inputs.line_power > _SIDE_POWER
     compress(peak.inputs.values)
     respond(network, peak.inputs.values, room)
     chances, peak.credit = peak.chances, 1 / (1 + np.exp(-room[-1, CLASSES]))
+    peak.credit *= ramp(peak.credit, 0.6, 0.95) if beside_line else 1.0
     move(chances, room[-1])
     softmax(chances)
     if peak.earlier >= 0:
