@@ -94,8 +94,7 @@ class Corpus:
             clip = synthesiser.clip(donor.with_leads(some_leads(donor.qrst.shape[1], rng)))
             yield _recorded(clip, rng)
         for seed in range(round(share * _SIMULATED)):
-            clip = _simulated(seed, rng)
-            yield _recorded(clip, rng)
+            yield _simulated(seed, rng)
 
 
 def _rate(low, high, rng):
@@ -125,18 +124,19 @@ def _simulated(seed, rng):
         flutter = QUIVERING if options["paced"] else FLUTTER
         labels = np.select([seconds < begins, seconds < stops], [AF, flutter], OTHER)
     else:
-        begins = rng.choice([0, rng.integers(20, 45), np.inf], p=[0.45, 0.2, 0.35])
+        begins = rng.choice([0, rng.integers(20, 45), np.inf], p=[0.42, 0.18, 0.4])
         options["af"] = [(begins, stops)] if begins < stops else []
         labels = np.where((seconds >= begins) & (seconds < stops), AF, OTHER)
     made = rtaf.simulate(_PIECE_S, RATE, rng.choice([1, 2, 2, 3]), _SEEDS + seed, **options)
     ecg, frequency = made.ecg.astype(np.float32), made.frequency[RATE // 2 :: RATE, None]
-    return Clip(Path(f"simulated/{seed}"), ecg, RATE, labels, frequency, made_up=True)
+    clip = Clip(Path(f"simulated/{seed}"), ecg, RATE, labels, frequency, made_up=True)
+    return _recorded(clip, rng, options["heart_rate"] / 60 * (labels == OTHER).all())
 
 
-def _recorded(clip, rng):
+def _recorded(clip, rng, beats_hz=0.0):
     """At a recorder's rate with or without interference, lest the rate give that away."""
-    if rng.random() < 0.3:
-        return _with_interference(clip, rng)
+    if rng.random() < (0.7 if beats_hz else 0.3):
+        return _with_interference(clip, rng, beats_hz)
     fs = int(rng.choice([100, *artefacts.WIDE.recorders]))
     return replace(clip, ecg=artefacts.resampled(clip.ecg, clip.fs, fs), fs=fs)
 

@@ -133,7 +133,7 @@ class Synthesiser:
         frequency = np.column_stack([hertz, np.full(count, np.nan)])
         other = hertz.mean() + rng.uniform(1.2, 2.6) * rng.choice([-1, 1])
         if (
-            rng.random() < 0.12
+            rng.random() < 0.3
             and hertz.std() > 0.15
             and min(other, hertz.mean()) > 4.3
             and other < 9.5

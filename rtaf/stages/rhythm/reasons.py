@@ -17,7 +17,7 @@ _respond = kernel(respond)
 # For each group of clues: the one that shows its state, a level, and the words above and under it.
 _WORDS = {
     "irregularity": (
-        *("irregular_lately", 0.0),
+        *("irregular", 0.0),
         *("The beats are irregular, with no pattern", "The beats are regular, or follow a pattern"),
     ),
     "rate": (
