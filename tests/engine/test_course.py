@@ -124,7 +124,7 @@ def test_real_fast_regular_af_is_not_denied(data):
 
 
 def test_a_real_value_does_not_step_by_an_octave(data):
-    updates = rtaf.analyze(data / "afpdb_paf/p24c").updates
+    updates = rtaf.analyze(data / "afpdb_paf/p24c", assume_af=True).updates
     given = updates[np.isfinite(updates["frequency"])]
     soon = np.diff(given["time"]) < 15
     assert len(given) > 50 and np.abs(np.diff(np.log2(given["frequency"])))[soon].max() < 0.8

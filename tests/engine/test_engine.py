@@ -54,7 +54,8 @@ def test_analyze_gives_the_engines_events(patient):
     np.testing.assert_array_equal(result.updates["frequency"], frequencies)
     assert result.updates.dtype.names == tuple(f.name for f in dataclasses.fields(rtaf.Update))
     (start,), (end,) = only(rtaf.EpisodeStart, events), only(rtaf.EpisodeEnd, events)
-    assert result.episodes.tolist() == [(start.time, end.time, end.frequency, "af")]
+    episodes = result.episodes[["start", "end", "frequency", "rhythm"]].tolist()
+    assert episodes == [(start.time, end.time, pytest.approx(end.frequency, abs=0.01), "af")]
     assert result.frequency == pytest.approx(np.nanmedian(frequencies), abs=0.01)
     assert (result.duration, result.reason) == (60, "")
 

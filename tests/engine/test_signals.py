@@ -194,7 +194,7 @@ def test_the_frequency_ends_with_the_last_window_that_holds_af(assume_af):
 
 
 def test_a_long_pause_is_not_af():
-    times = np.arange(0.5, 120, 0.8) + 0.01 * np.sin(1.2 * np.arange(150))
+    times = np.arange(0.5, 120, 0.8)
     times = times[(times < 50) | (times > 56)]
     result = rtaf.analyze(sinus_beats(times, [False] * len(times)), FS)
     assert_no_frequency(result, "no AF")

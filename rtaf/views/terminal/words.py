@@ -189,7 +189,7 @@ def _interference_rows(summary: Summary) -> list[tuple[str, str]]:
         return []
     hidden = summary.totals.statuses[:, INTERFERENCE].sum() / summary.totals.count
     return [
-        ("In the way", wording.interference_words(kind, rate)),
+        ("Artefact", wording.interference_words(kind, rate)),
         ("", f"interference for {share:.1%} of the time; it hid the atria for {hidden:.1%}"),
     ]
 

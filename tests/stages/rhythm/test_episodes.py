@@ -10,7 +10,7 @@ from rtaf.stages.rhythm.intervals import HINDSIGHT
 from rtaf.stages.timing import HOP, RATE
 
 SINUS, QUIVER, SAWTOOTH = (0, 0.01, 0, 0.99), (0, 0.98, 0.01, 0.01), (0, 0.05, 0.94, 0.01)
-SILENT, LIKELY, TOSS_UP = (0.9, 0.05, 0, 0.05), (0, 0.9, 0, 0.1), (0, 0.6, 0, 0.4)
+SILENT, LIKELY, TOSS_UP = (0.9, 0.05, 0, 0.05), (0, 0.9, 0, 0.1), (0, 0.65, 0, 0.35)
 
 
 def decided(*runs):
@@ -88,3 +88,9 @@ def test_hindsight_equals_the_backward_pass_of_a_markov_chain_and_stops_at_a_gap
     np.testing.assert_allclose(found["af_probability"][:20], twin[:, 1:3].sum(axis=1), atol=1e-4)
     assert np.isnan(found["af_probability"][20]) and found["rhythm"][20] == "unclear"
     assert (np.isin(found["rhythm"], ["af", "flutter"]) == (found["af_probability"] > 0.5)).all()
+
+
+def test_an_episode_that_a_doubt_closed_opens_again_sooner_than_a_new_one():
+    changes, _ = decided((QUIVER, 20), (TOSS_UP, 40), (LIKELY, 20))
+    assert [reason for _, reason, _ in changes] == ["recording", "unclear", "unclear"]
+    assert len(decided((QUIVER, 20), (SINUS, 40), (LIKELY, 20))[0]) == 2
