@@ -206,7 +206,7 @@ def _look_beneath(
     """
     top, beneath = verdict.peaks[0], (1.0, 1.0, 1.0, 1.0)
     if top.sharpness > _SHARP and top.inputs.height > _TALL:
-        for index in range(verdict.count):
+        for index in range(verdict.count):  # on trial, until `_judge` has spoken
             peak = verdict.peaks[index]
             peak.spoilt = peaks.off_multiple(peak.hertz, top.hertz) < _SAME_LINE_HZ
         move(work.rest, window)
