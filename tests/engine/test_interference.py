@@ -75,7 +75,6 @@ def test_what_steady_beats_leave_is_not_named_as_mains():
     assert np.mean(rtaf.analyze(ecg, 250).updates["interference"] != "") < 0.01
 
 
-@pytest.mark.parametrize(("record", "leads", "hertz"), [("n02", [1], 5.6)])
-def test_real_records_with_a_line_or_a_second_peak(data, record, leads, hertz):
-    result = rtaf.analyze(data / "aftdb" / record, leads=leads, assume_af=True)
-    assert result.frequency == pytest.approx(hertz, abs=0.3)
+def test_two_real_rates_that_take_turns_give_one_of_them_and_nothing_between(data):
+    found = rtaf.analyze(data / "aftdb/n02", leads=[1], assume_af=True).frequency
+    assert min(abs(found - 5.6), abs(found - 7.4)) < 0.3

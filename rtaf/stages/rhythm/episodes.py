@@ -38,10 +38,11 @@ EPISODE = np.dtype(
 OPENING = 0.96
 """The chance of AF or flutter that opens an episode. A day of sinus rhythm offers 69,000 chances of
 a false one. At the end of a short recording no more will be learned, and far less will do."""
-_EVEN, _SHORT, _SHORT_OPENING = 0.5, 60 * RATE, 0.6
+_EVEN, _SHORT, _SHORT_OPENING = 0.5, 60 * RATE, 0.75
 # An episode closes under the first chance, or when it has been under the second for this long.
 _CLOSING, _AFFIRMING, _PATIENCE = 0.25, 0.7, 20 * RATE
-_RESUMING = 0.85
+# Less will do once the signal has been watched, if there is no other rhythm to overturn.
+_UNOPPOSED = 0.85
 # "No AF" takes this chance of another rhythm.
 AGAINST = 0.8
 # An episode changes its kind when the other is this many times as likely, lest the name flicker.
@@ -102,8 +103,8 @@ def decide(episode: Record, belief: Floats, now: int, opening: float, last: bool
     either, age = belief[AF] + belief[FLUTTER], now - episode.start
     if last and age <= _SHORT:
         opening = _SHORT_OPENING
-    elif episode.affirmed > episode.denied:  # nothing but a doubt has come since the last episode
-        opening = min(opening, _RESUMING)
+    elif episode.affirmed >= episode.denied and age > _LATELY:
+        opening = min(opening, _UNOPPOSED)
     if episode.af:
         if either < (_EVEN if last else _CLOSING) or now - episode.affirmed > _PATIENCE:
             _change(episode, episode.affirmed, TERMINATION if belief[OTHER] > _EVEN else DOUBT)

@@ -44,7 +44,7 @@ def test_a_likely_episode_is_not_opened_however_long_it_stays_so():
 
 
 @pytest.mark.parametrize(
-    ("belief", "opened"), [(TOSS_UP, True), (TOSS_UP[::-1], True), (SILENT, False)]
+    ("belief", "opened"), [((0, 0.8, 0, 0.2), True), (TOSS_UP, False), (SILENT, False)]
 )
 def test_a_short_recording_takes_the_likelier_verdict_at_its_end(belief, opened):
     assert bool(decided((belief, 5))[0]) == opened
@@ -90,7 +90,8 @@ def test_hindsight_equals_the_backward_pass_of_a_markov_chain_and_stops_at_a_gap
     assert (np.isin(found["rhythm"], ["af", "flutter"]) == (found["af_probability"] > 0.5)).all()
 
 
-def test_an_episode_that_a_doubt_closed_opens_again_sooner_than_a_new_one():
+def test_less_opens_an_episode_where_there_is_no_other_rhythm_to_overturn():
+    assert decided((LIKELY, 100))[0] == [(24, "recording", -1)]
     changes, _ = decided((QUIVER, 20), (TOSS_UP, 40), (LIKELY, 20))
     assert [reason for _, reason, _ in changes] == ["recording", "unclear", "unclear"]
     assert len(decided((QUIVER, 20), (SINUS, 40), (LIKELY, 20))[0]) == 2
