@@ -249,4 +249,5 @@ def test_a_bed_whose_stream_does_not_return_has_a_tile_and_takes_marks(rtaf, tmp
     live.stop()
     info = open_source(tmp_path).info
     assert (tmp_path / "bed/closed").exists() and info.marks[-1].note == "while away"
-    assert info.start_time.timestamp() + info.marks[-1].time == pytest.approx(time.time(), abs=240)
+    # The stored run is far older than the longest break, which is a week.
+    assert info.marks[-1].time == pytest.approx(40 + 7 * 86_400, abs=240)

@@ -123,7 +123,7 @@ def _name(scene: Record, verdict: Record, row: Record) -> bool:
         peak = verdict.peaks[index]
         lines |= _is_line(peak)
         # Under a fixed block, what the beats leave is a comb, and one tooth may pass for mains.
-        own = row.flutter_hz > 0 and peak.in_step > 0.55 and peak.chances[MAINS] > peak.spoilt / 2
+        own = row.flutter_hz > 0 and peaks.off_multiple(peak.hertz, scene.beats_hz) < _SAME_LINE_HZ
         if peak.spoilt >= _LIKELY and not (row.interference or own):
             kind = row.interference = MAINS + peak_index(peak.chances[MAINS : MOTION + 1])
             rate = scene.steps_hz if kind == WALKING else peak.hertz
