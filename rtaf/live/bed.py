@@ -105,6 +105,7 @@ class Bed:
         self._kit, self._tag = Kit(), ""
         self._unclosed: list[Path] = []
         """The folders of patients who have left, until the disk has taken that."""
+        self._recorder: Recorder | None = None
         self._analysis: Analysis | None = None
         self._link: Link = "waiting"
         self._failure = ""
@@ -153,8 +154,7 @@ class Bed:
         return done
 
     def earlier_runs(self) -> list[Path]:
-        recorder = self._analysis and self._analysis.recorder
-        return recorder.earlier_runs() if recorder else []
+        return self._recorder.earlier_runs() if self._recorder else []
 
     def stop(self) -> None:
         self._receiver.stop()
@@ -299,6 +299,8 @@ class Bed:
         recorder = None
         if outputs.record:
             recorder = Recorder(outputs.record, stream.name, device_of(stream), self._kit)
+        # The monitor asks for the earlier runs as it opens, before the analysis is there.
+        self._recorder = recorder
         lines = JsonLines(outputs.jsonl, self.name) if outputs.jsonl else None
         sinks = [*filter(None, (self.outlets, lines, recorder)), *self._views]
         info = replace(info, name=self.name, start_time=datetime.now().astimezone())
