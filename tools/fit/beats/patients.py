@@ -88,7 +88,7 @@ def _between_beats(ecg, beats):
 # For each group of patients: how it is labelled, its databases, and its share of the clips.
 GROUPS = {
     "mitdb": (_audited, ("mitdb",), 0.38),
-    "svdb": (_audited, ("svdb", "svdb_more"), 0.2),
+    "svdb": (_audited, ("svdb_more",), 0.2),
     "cpsc2021": (_audited, ("cpsc2021",), 0.06),
     "aftdb": (_unaudited, ("aftdb",), 0.1),
     "12-lead": (_voted, ("chapman", "chapman_more", "cpsc2018"), 0.18),
